@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+export MLFLOW_DISABLE_TELEMETRY := true
+
+.PHONY: demo test lint bench
+
+demo: .venv/has-demo
+	$(BIN)/cf-lrmc compare ml-small
+
+test: lint
+	$(BIN)/pytest
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Installs the peers that the scripts in experiments/ run beside.
+bench: .venv/has-bench
+
+.venv/has-demo: EXTRAS := demo,mlflow
+.venv/has-dev: EXTRAS := all,dev
+.venv/has-bench: EXTRAS := all,bench
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing cf-lrmc[$(EXTRAS)] into .venv; the first time takes a few minutes."
+	@$(INSTALL) '.[$(EXTRAS)]'
+	@touch $@
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("cf-lrmc needs Python 3.11 or newer: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv

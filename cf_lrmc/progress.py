@@ -1,0 +1,26 @@
+"""Progress bars, always on standard error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(label: str, total: int | None, shown: bool) -> Iterator[Callable[[str], None]]:
+    """Give a function that counts one step and shows a status beside the bar."""
+    if not shown:
+        yield lambda _status: None
+        return
+
+    from rich import progress  # only when shown: it is slow to import
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=20),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[status]}", markup=False),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total, status="")
+        yield lambda status: bar.update(task, advance=1, status=status)
