@@ -1,0 +1,171 @@
+"""A SIMD value for kernels: one cache line of floats, with arithmetic operators.
+
+Factor rows are a few dozen numbers long. Loops that short defeat the compiler's own
+vectoriser, which spends its time in prologues and remainders. So kernels work on rows padded
+to whole lines, and LLVM maps each line to the registers that the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import DTypeLike
+
+from cf_lrmc.kernels.jit import Floats
+
+LINE_BYTES = 64
+_FUSABLE = ("contract",)
+
+
+def aligned_zeros(rows: int, width: int, dtype: DTypeLike) -> Floats:
+    """Zeros whose rows start on a cache line and hold `width` numbers, rounded up to lines."""
+    per_line = LINE_BYTES // np.dtype(dtype).itemsize
+    width = max(1, -(-width // per_line)) * per_line
+    buffer = np.zeros(rows * width + per_line, dtype)
+    skip = -buffer.ctypes.data % LINE_BYTES // buffer.itemsize
+    return buffer[skip : skip + rows * width].reshape(rows, width)
+
+
+def padded(matrix: Floats, dtype: DTypeLike) -> Floats:
+    """A copy of `matrix` in the layout of `aligned_zeros`."""
+    copy = aligned_zeros(len(matrix), matrix.shape[1], dtype)
+    copy[:, : matrix.shape[1]] = matrix
+    return copy
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype = dtype
+        self.count = LINE_BYTES * 8 // dtype.bitwidth
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _address(context: Any, builder: Any, array: Any, value: Any, offset: Any) -> Any:
+    data = context.make_array(array)(context, builder, value).data
+    line = context.get_value_type(Lanes(array.dtype))
+    return builder.bitcast(builder.gep(data, [offset]), line.as_pointer())
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), picks)
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _fold(builder: Any, vector: Any, count: int) -> Any:
+    """Add the upper half to the lower until `count` lanes remain."""
+    while (size := vector.type.count) > count:
+        lower = _shuffle(builder, vector, vector, list(range(size // 2)))
+        upper = _shuffle(builder, vector, vector, list(range(size // 2, size)))
+        vector = builder.fadd(lower, upper)
+    return vector
+
+
+def _interleave_sums(builder: Any, first: Any, second: Any, run: int) -> Any:
+    """Add neighbouring runs of lanes, alternating between the sums of `first` and `second`."""
+    size = first.type.count
+    picks = [lane + size - run if lane // run % 2 else lane for lane in range(size)]
+    return builder.fadd(
+        _shuffle(builder, first, second, picks),
+        _shuffle(builder, first, second, [pick + run for pick in picks]),
+    )
+
+
+@intrinsic
+def lane_count(_: Any, array: Any) -> Any:
+    """How many of this array's numbers fill a line; a constant to the compiler."""
+    count = Lanes(array.dtype).count
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+
+@intrinsic
+def zero(_: Any, array: Any) -> Any:
+    """A line of zeros of this array's type."""
+    lanes = Lanes(array.dtype)
+    return lanes(array), lambda context, *_: context.get_constant_null(lanes)
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The line that starts at `array[offset]`."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=1)
+
+    return Lanes(array.dtype)(array, types.intp), build
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    """Write a line from `array[offset]` on."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
+
+    return types.void(array, types.intp, lanes), build
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of a line."""
+
+    def build(_context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.extract_element(_fold(builder, values[0], 1), ir.IntType(32)(0))
+
+    return lanes.dtype(lanes), build
+
+
+@intrinsic
+def store_totals(_: Any, array: Any, offset: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Write the sums of four lines from `array[offset]` on, at less than half the cost of each."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> None:
+        ab = _interleave_sums(builder, values[2], values[3], run=1)
+        cd = _interleave_sums(builder, values[4], values[5], run=1)
+        sums = _fold(builder, _interleave_sums(builder, ab, cd, run=2), 4)
+        address = _address(context, builder, array, *values[:2])
+        builder.store(sums, builder.bitcast(address, sums.type.as_pointer()), align=1)
+
+    return types.void(array, types.intp, a, b, c, d), build
+
+
+def _broadcast(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
+    if isinstance(source, Lanes):
+        return value
+    number = context.cast(builder, value, source, lanes.dtype)
+    line = builder.insert_element(context.get_constant_null(lanes), number, ir.IntType(32)(0))
+    return _shuffle(builder, line, line, [0] * lanes.count)
+
+
+def _define(instruction: str, *operators: Callable[..., Any]) -> None:
+    """Give `Lanes` an arithmetic operator whose left operand may be a number."""
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            first = _broadcast(context, builder, values[0], left, right)
+            return getattr(builder, instruction)(first, values[1], flags=_FUSABLE)
+
+        return right(left, right), build
+
+    def implement(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
+        return (lambda left, right: apply(left, right)) if isinstance(right, Lanes) else None
+
+    for symbol in operators:
+        overload(symbol)(implement)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul)
+_define("fdiv", operator.truediv)

@@ -1,0 +1,72 @@
+"""Products of sparse rows (`indptr`, `indices`, `values`) with dense factors."""
+
+import numpy as np
+
+from cf_lrmc.kernels.jit import Floats, Ints, kernel, plain
+from cf_lrmc.kernels.lanes import aligned_zeros, padded
+from cf_lrmc.kernels.rows import combine, dots, nth
+from cf_lrmc.kernels.threads import over_range, over_rows
+
+
+def sample_product(indptr: Ints, indices: Ints, left: Floats, right: Floats) -> Floats:
+    """The entries of `left @ right.T` at the stored positions."""
+    out = np.empty(len(indices), left.dtype)
+    arguments = out, indptr, indices, padded(left, out.dtype), padded(right, out.dtype)
+    over_rows(lambda *part: _sample_product(*arguments, *part), indptr, arguments[-1].shape[1])
+    return out
+
+
+def pair_product(rows: Ints, columns: Ints, left: Floats, right: Floats) -> Floats:
+    """The entries of `left @ right.T` at pairs in any order, which must lie inside it."""
+    out = np.empty(len(rows), left.dtype)
+    pairs = (plain(side, np.int32) for side in (rows, columns))
+    arguments = out, *pairs, *(plain(side, out.dtype) for side in (left, right))
+    over_range(lambda *part: _pair_product(*arguments, *part), len(out), 16 + left.shape[1])
+    return out
+
+
+def sparse_times_dense(indptr: Ints, indices: Ints, values: Floats, dense: Floats) -> Floats:
+    """The product of the sparse matrix with `dense`."""
+    out = aligned_zeros(len(indptr) - 1, dense.shape[1], values.dtype)
+    arguments = out, indptr, indices, values, padded(dense, out.dtype)
+    over_rows(lambda *part: _sparse_times_dense(*arguments, *part), indptr, out.shape[1])
+    return out[:, : dense.shape[1]]
+
+
+@kernel
+def inner_product(x: Floats, y: Floats) -> float:
+    """`x @ y` summed in double precision: single precision stalls over millions of terms."""
+    result = 0.0
+    for k in range(len(x)):
+        result += np.float64(x[k]) * y[k]
+    return result
+
+
+@kernel
+def _sample_product(
+    out: Floats, indptr: Ints, indices: Ints, left: Floats, right: Floats, start: int, stop: int
+) -> None:
+    for row in range(start, stop):
+        first, last = indptr[row], indptr[row + 1]
+        dots(out[first:last], right, indices[first:last], left[row])
+
+
+@kernel
+def _pair_product(
+    out: Floats, rows: Ints, columns: Ints, left: Floats, right: Floats, start: int, stop: int
+) -> None:
+    for k in range(start, stop):
+        x, y = left[nth(rows, k)], right[nth(columns, k)]
+        entry = out.dtype.type(0)
+        for j in range(len(x)):
+            entry += x[j] * y[j]
+        out[k] = entry
+
+
+@kernel
+def _sparse_times_dense(
+    out: Floats, indptr: Ints, indices: Ints, values: Floats, dense: Floats, start: int, stop: int
+) -> None:
+    for row in range(start, stop):
+        first, last = indptr[row], indptr[row + 1]
+        combine(out[row], dense, indices[first:last], values[first:last])

@@ -1,0 +1,117 @@
+"""A small thread pool for kernels, which release the interpreter lock.
+
+numba's own threading layers break either after `fork` or under concurrent calls. Here each
+thread takes a range of rows and writes only their results, so the thread count never changes
+an answer.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from itertools import pairwise
+
+import joblib
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+from cf_lrmc.kernels.jit import Ints
+
+# Waking a thread costs about as much as this many multiplications.
+_SMALLEST_SHARE = 1_500_000
+# Setting up a row costs about as much as this many of its entries.
+_ROW_OVERHEAD = 16
+
+_thread_count: ContextVar[int | None] = ContextVar("thread_count", default=None)
+_blas_controller = cache(ThreadpoolController)
+_cpu_count = cache(joblib.cpu_count)
+
+
+class _Process:
+    """What all fits of one process share."""
+
+    def __init__(self) -> None:
+        self.blas_limit = ExitStack()
+        self.restart()
+
+    def restart(self) -> None:
+        """A forked child inherits none of the parent's threads, so it starts over."""
+        self.pool = ThreadPoolExecutor(_cpu_count(), thread_name_prefix="cf-lrmc")
+        self.lock = threading.Lock()
+        self.fits = 0
+
+    @contextmanager
+    def single_threaded_blas(self) -> Iterator[None]:
+        """The limit is process-wide: the first fit in sets it, and the last one out lifts it."""
+        with self.lock:
+            if not self.fits:
+                self.blas_limit.enter_context(_blas_controller().limit(limits=1, user_api="blas"))
+            self.fits += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.fits = max(self.fits - 1, 0)
+                if not self.fits:
+                    self.blas_limit.close()
+
+
+_process = _Process()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_process.restart)
+
+
+def thread_count() -> int:
+    """The count in force: by default every core, or the share that joblib gave this worker."""
+    share = os.environ.get("OMP_NUM_THREADS", "")
+    default = min(int(share), _cpu_count()) if share.isdecimal() else _cpu_count()
+    return _thread_count.get() or max(default, 1)
+
+
+@contextmanager
+def using_threads(count: int | None) -> Iterator[None]:
+    """Run kernels on `count` threads, and BLAS on one so that it does not spin against them."""
+    token = _thread_count.set(count or thread_count())
+    try:
+        with _process.single_threaded_blas():
+            yield
+    finally:
+        _thread_count.reset(token)
+
+
+def over_range(work: Callable[[int, int], None], size: int, cost: int) -> None:
+    """Call `work(start, stop)` on equal parts of a range whose elements each cost `cost`."""
+    parts = _parts(size * cost)
+    _run(work, [size * part // parts for part in range(parts + 1)])
+
+
+def over_rows(work: Callable[[int, int], None], indptr: Ints, cost: int) -> None:
+    """Call `work(start, stop)` on ranges of rows with about equal numbers of entries."""
+    rows = len(indptr) - 1
+    parts = _parts((int(indptr[-1]) + _ROW_OVERHEAD * rows) * cost)
+    if parts == 1:
+        return work(0, rows)
+    load = indptr + np.arange(0, _ROW_OVERHEAD * (rows + 1), _ROW_OVERHEAD)
+    cuts = np.searchsorted(load, load[-1] * np.arange(1, parts) // parts)
+    return _run(work, [0, *cuts.tolist(), rows])
+
+
+def _parts(cost: int) -> int:
+    worthwhile = cost // _SMALLEST_SHARE
+    return min(thread_count(), worthwhile) if worthwhile > 1 else 1
+
+
+def _run(work: Callable[[int, int], None], bounds: list[int]) -> None:
+    own, *others = pairwise(bounds)
+    futures = [_process.pool.submit(work, *part) for part in others]
+    try:
+        work(*own)
+    except BaseException:
+        wait(futures)
+        raise
+    for future in futures:
+        future.result()

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cf_lrmc.kernels import grouping, products
+from cf_lrmc.kernels.conjugate import Side, refine_rows
+from cf_lrmc.kernels.ridge import solve_rows
+from tests.helpers import observations
+
+
+class Problem:
+    """Rows of every length from empty to several batches, at ranks around the line widths."""
+
+    def __init__(self, dtype, rank):
+        rng = np.random.default_rng(rank)
+        counts = [*range(10), 95, 96, 97, 230]
+        self.seen = np.array([rng.permutation(230) < count for count in counts])
+        self.matrix = np.where(self.seen, rng.standard_normal(self.seen.shape), 0).astype(dtype)
+        self.data = observations(np.where(self.seen, self.matrix, np.nan), dtype)
+        self.left, self.right = (rng.standard_normal((n, rank), dtype) for n in self.seen.shape)
+        self.ridges = rng.uniform(1, 2, len(counts))
+        self.tolerance = 3e-4 if dtype == np.float32 else 1e-10
+
+    def check(self, found, expected):
+        assert found.dtype == self.matrix.dtype
+        np.testing.assert_allclose(found, expected, rtol=self.tolerance, atol=self.tolerance)
+
+    def regressions(self, features, targets, extra_ridges=()):
+        for seen, target, ridge in zip(self.seen, targets, self.ridges, strict=True):
+            known = features[seen].astype(float)
+            penalty = np.diag([ridge] * self.right.shape[1] + list(extra_ridges))
+            yield np.linalg.solve(known.T @ known + penalty, known.T @ target[seen])
+
+
+@pytest.fixture(params=[1, 3, 8, 16, 17, 33, 50])
+def rank(request):
+    return request.param
+
+
+@pytest.fixture(params=[np.float32, np.float64])
+def problem(request, rank):
+    return Problem(request.param, rank)
+
+
+def test_product_at_observed_positions(problem):
+    expected = (problem.left @ problem.right.T)[problem.seen]
+    factors = problem.left, problem.right
+    problem.check(products.sample_product(*problem.data.csr[:2], *factors), expected)
+    problem.check(products.pair_product(*np.nonzero(problem.seen), *factors), expected)
+
+
+def test_sparse_times_dense_on_both_sides(problem):
+    problem.check(problem.data @ problem.right, problem.matrix @ problem.right)
+    problem.check(problem.data.T @ problem.left, problem.matrix.T @ problem.left)
+
+
+def test_exact_ridge_solves(problem):
+    found = solve_rows(*problem.data.csr, problem.right, problem.ridges)
+    problem.check(found, list(problem.regressions(problem.right, problem.matrix)))
+
+
+def test_a_row_with_too_few_entries_is_still_interpolated():
+    problem = Problem(np.float64, 5)
+    found = solve_rows(*problem.data.csr, problem.right, np.zeros(len(problem.left)))
+    problem.check(((found @ problem.right.T) * problem.seen)[:6], problem.matrix[:6])
+
+
+@pytest.mark.parametrize("bias_ridge", [None, 0.7])
+def test_conjugate_gradients_reach_the_ridge_solution(problem, rank, bias_ridge):
+    own, other = Side(problem.left, problem.left[:, 0]), Side(problem.right, problem.right[:, 0])
+    for _ in range(4):
+        own, loss = refine_rows(*problem.data.csr, own, other, problem.ridges, bias_ridge, rank + 1)
+
+    targets = problem.matrix - other.biases
+    if bias_ridge:
+        features = np.column_stack([other.factors, np.ones(len(other.factors))])
+        expected = np.array(list(problem.regressions(features, targets, [bias_ridge])))
+        problem.check(np.column_stack(own), expected)
+    else:
+        expected = list(problem.regressions(other.factors, targets - problem.left[:, :1]))
+        problem.check(own.factors, expected)
+        problem.check(own.biases, problem.left[:, 0])
+    errors = (targets - own.biases[:, None] - own.factors @ other.factors.T)[problem.seen]
+    assert loss == pytest.approx(errors @ errors, rel=1e-4)
+
+
+def test_inner_product_does_not_stall_in_single_precision():
+    values = np.full(20_000_000, 1, np.float32)
+    assert products.inner_product(values, values) == 20_000_000
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 3))))
+def test_grouping_is_stable_and_finds_repeats(pairs):
+    rows, columns = np.array(pairs, int).reshape(-1, 2).T
+    indptr, order = grouping.group(rows, 5)
+    assert order.tolist() == np.argsort(rows, kind="stable").tolist()
+    assert np.diff(indptr).tolist() == np.bincount(rows, minlength=5).tolist()
+    assert grouping.gather(columns, order).tolist() == columns[order].tolist()
+    repeated = [pair in pairs[at + 1 :] for at, pair in enumerate(pairs)]
+    assert grouping.superseded(rows, columns, (5, 4)).tolist() == repeated

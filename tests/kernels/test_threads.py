@@ -1,0 +1,76 @@
+import multiprocessing
+import threading
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import cf_lrmc
+from cf_lrmc.data.synthetic import synthetic_ratings
+from cf_lrmc.kernels import threads
+from tests.helpers import python
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def factors(algo=cf_lrmc.ALS, **parameters):
+    return algo(rank=20, max_iter=2, **parameters).fit(synthetic_ratings()).pu
+
+
+def test_rows_are_shared_out_by_their_entries():
+    indptr, calls = np.cumsum([0] + [10**6] * 4 + [10] * 1000), []
+    with threads.using_threads(2):
+        threads.over_rows(lambda *part: calls.append((*part, threading.get_ident())), indptr, 32)
+    (first, cut, one), (same_cut, last, other) = sorted(calls)
+    assert (first, last) == (0, 1004)
+    assert cut == same_cut <= 3
+    assert one != other
+
+
+def test_an_error_on_another_thread_reaches_the_caller():
+    with threads.using_threads(2), pytest.raises(ZeroDivisionError):
+        threads.over_range(lambda _, stop: 1 / (stop - 100), 100, 10**6)
+
+
+@pytest.mark.parametrize("algo", [cf_lrmc.ALS, cf_lrmc.PowerFactorization, cf_lrmc.ASD])
+def test_the_thread_count_changes_nothing(algo):
+    np.testing.assert_array_equal(factors(algo, n_threads=1), factors(algo, n_threads=3))
+
+
+def test_blas_is_limited_until_the_last_of_overlapping_fits_ends():
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        first, second = (threads._process.single_threaded_blas() for _ in range(2))
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert 1 in blas_threads()
+        second.__exit__(None, None, None)
+        assert blas_threads() == before
+
+
+def test_a_joblib_worker_keeps_to_its_share(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert threads.thread_count() == 1
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_a_forked_child_can_fit():
+    expected = factors(n_threads=2)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        found = pool.apply_async(factors, kwds={"n_threads": 2}).get(timeout=60)
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_kernels_work_where_no_folder_is_writable():
+    code = """
+import numba.core.caching as caching
+def refuse(self): raise PermissionError
+caching._CacheLocator.ensure_cache_path = refuse
+import numpy as np
+from cf_lrmc.kernels.products import inner_product
+print(inner_product(np.ones(3), np.ones(3)), inner_product.stats.cache_path)
+"""
+    assert python(code) == "3.0 None"
