@@ -1,0 +1,145 @@
+"""Numbers at known positions of a matrix."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.errors import DataError
+from cf_lrmc.kernels.grouping import gather, group
+from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.kernels.products import inner_product, sample_product, sparse_times_dense
+from cf_lrmc.kernels.ridge import solve_rows
+
+MAX_ENTRIES = np.iinfo(np.int32).max
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The observed positions in compressed rows, shared by every matrix that lives on them."""
+
+    indptr: Ints
+    indices: Ints
+    shape: tuple[int, int]
+
+    @cached_property
+    def counts(self) -> Ints:
+        """Entries in each row."""
+        return np.diff(self.indptr)
+
+    def rows(self) -> Ints:
+        """The row of each entry."""
+        return np.repeat(np.arange(self.shape[0], dtype=np.int32), self.counts)
+
+    @cached_property
+    def transposition(self) -> tuple[Pattern, Ints]:
+        """The pattern by columns, and where each of its entries stands in this one."""
+        indptr, order = group(self.indices, self.shape[1])
+        return Pattern(indptr, gather(self.rows(), order), self.shape[::-1]), order
+
+    @property
+    def T(self) -> Pattern:
+        return self.transposition[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The survey's P(M): a matrix that is zero off its pattern. Stored zeros count as observed.
+
+    Sums and `inner` take two matrices on the same pattern.
+    """
+
+    pattern: Pattern
+    values: Floats
+
+    __array_ufunc__ = None  # so that `numpy_scalar * self` comes to `__rmul__`
+
+    @classmethod
+    def from_entries(
+        cls, rows: Ints, columns: Ints, values: Floats, shape: tuple[int, int]
+    ) -> Observations:
+        """Sort entries into rows. No position may occur twice."""
+        if len(values) > MAX_ENTRIES:
+            raise DataError(f"{len(values):,} entries are over the limit of {MAX_ENTRIES:,}.")
+        indptr, order = group(rows, shape[0])
+        indices = gather(columns.astype(np.int32, copy=False), order)
+        return cls(Pattern(indptr, indices, shape), gather(values, order))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.pattern.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.values.dtype
+
+    @property
+    def density(self) -> float:
+        return len(self) / math.prod(self.shape)
+
+    @property
+    def csr(self) -> tuple[Ints, Ints, Floats]:
+        """The arrays that kernels take."""
+        return self.pattern.indptr, self.pattern.indices, self.values
+
+    @cached_property
+    def T(self) -> Observations:
+        pattern, order = self.pattern.transposition
+        return Observations(pattern, gather(self.values, order))
+
+    def with_values(self, values: Floats) -> Observations:
+        return Observations(self.pattern, values.astype(self.dtype, copy=False))
+
+    def subset(self, keep: NDArray[np.bool_]) -> Observations:
+        """The same matrix with only the marked entries observed."""
+        indptr = np.r_[0, np.cumsum(keep)][self.pattern.indptr]
+        pattern = Pattern(indptr, self.pattern.indices[keep], self.shape)
+        return Observations(pattern, self.values[keep])
+
+    def scaled(self, rows: Floats, columns: Floats) -> Observations:
+        """diag(rows) P(M) diag(columns)"""
+        weights = self.sample(LowRank(rows[:, None], columns[:, None]))
+        return self.with_values(self.values * weights.values)
+
+    def sample(self, matrix: LowRank) -> Observations:
+        """P(X): another matrix at these positions."""
+        left = matrix.left.astype(self.dtype, copy=False)
+        return self.with_values(sample_product(*self.csr[:2], left, matrix.right))
+
+    def residual(self, matrix: LowRank) -> Observations:
+        """P(M - X)"""
+        values = self.sample(matrix).values
+        return self.with_values(np.subtract(self.values, values, out=values))
+
+    def regress(self, factors: Floats, ridges: Floats) -> Floats:
+        """The L that minimises |P(M - L factors')|^2 + sum over rows of ridge |row of L|^2."""
+        return solve_rows(*self.csr, factors, ridges)
+
+    def inner(self, other: Observations) -> float:
+        return float(inner_product(self.values, other.values))
+
+    @cached_property
+    def norm(self) -> float:
+        """The Frobenius norm."""
+        return math.sqrt(self.inner(self))
+
+    def __matmul__(self, dense: Floats) -> Floats:
+        return sparse_times_dense(*self.csr, dense)
+
+    def __add__(self, other: Observations) -> Observations:
+        return self.with_values(self.values + other.values)
+
+    def __sub__(self, other: Observations) -> Observations:
+        return self.with_values(self.values - other.values)
+
+    def __rmul__(self, number: float) -> Observations:
+        return self.with_values(float(number) * self.values)

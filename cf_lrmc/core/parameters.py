@@ -1,0 +1,81 @@
+"""Parameters are dataclass fields. Their annotations say what is valid, and are checked here."""
+
+import dataclasses
+import math
+import numbers
+import types
+import typing
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+
+from cf_lrmc.errors import ParameterError
+
+
+class Floor(NamedTuple):
+    value: float
+    inclusive: bool = True
+
+    def __str__(self) -> str:
+        return f"of at least {self.value}" if self.inclusive else f"above {self.value}"
+
+
+Count = Annotated[int, Floor(1)]
+Seed = Annotated[int, Floor(0)]
+NonNegative = Annotated[float, Floor(0)]
+Positive = Annotated[float, Floor(0, inclusive=False)]
+
+_INVALID = object()
+
+
+def annotations(cls: type) -> dict[str, Any]:
+    """The annotation of each parameter of a class."""
+    hints = typing.get_type_hints(cls, include_extras=True)
+    return {field.name: hints[field.name] for field in dataclasses.fields(cls)}
+
+
+def parameters(owner: object) -> dict[str, Any]:
+    """The parameters of an instance, by name."""
+    return {name: getattr(owner, name) for name in annotations(type(owner))}
+
+
+def validate(owner: object) -> None:
+    """Refuse an invalid parameter, and turn the NumPy scalars of a grid into plain values."""
+    for name, annotation in annotations(type(owner)).items():
+        given = getattr(owner, name)
+        options = _options(annotation)
+        valid = [value for option in options if (value := _as(option, given)) is not _INVALID]
+        if not valid:
+            wanted = " or ".join(map(_describe, options))
+            raise ParameterError(f"{type(owner).__name__}: {name} must be {wanted}, not {given!r}.")
+        setattr(owner, name, valid[0])
+
+
+def _options(annotation: Any) -> tuple[Any, ...]:
+    is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
+    return typing.get_args(annotation) if is_union else (annotation,)
+
+
+def _as(option: Any, value: Any) -> Any:
+    """The plain form of `value` if it fits one option of a union, else `_INVALID`."""
+    value = value.item() if isinstance(value, np.generic) else value
+    origin, arguments = typing.get_origin(option), typing.get_args(option)
+    if origin is Annotated:
+        kind, floor = arguments
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not (is_number and math.isfinite(value) and (kind is float or value == int(value))):
+            return _INVALID
+        above = value >= floor.value if floor.inclusive else value > floor.value
+        return kind(value) if above else _INVALID
+    if origin is Literal:
+        return value if isinstance(value, str) and value in arguments else _INVALID
+    return value if isinstance(value, origin or option) else _INVALID
+
+
+def _describe(option: Any) -> str:
+    origin, arguments = typing.get_origin(option), typing.get_args(option)
+    if origin is Annotated:
+        return f"{'a whole' if arguments[0] is int else 'a finite'} number {arguments[1]}"
+    if origin is Literal:
+        return "one of " + ", ".join(map(repr, arguments))
+    return {bool: "True or False", type(None): "None"}.get(option, f"a {option.__name__}")

@@ -1,0 +1,63 @@
+"""What the observed entries say about the rank."""
+
+import math
+
+import numpy as np
+
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.core.partial_svd import spectral_start
+
+_HELD_OUT_SHARE = 0.1
+_FEWEST_HELD_OUT = 5
+_MOST_SWEEPS = 60
+_SLOW_PROGRESS = 0.99
+_CLEAR_GAIN = 0.98
+_FRUITLESS_RANKS = 3
+_EXACT = 1e-6
+
+
+def degrees_of_freedom(shape: tuple[int, int], rank: int) -> int:
+    """How many numbers it takes to fix a matrix of this rank."""
+    return rank * (sum(shape) - rank)
+
+
+def largest_determined_rank(data: Observations) -> int:
+    """The last rank with no more degrees of freedom than there are entries, and at least 1."""
+    size = sum(data.shape)
+    return max(1, int((size - math.sqrt(size**2 - 4 * len(data))) / 2))
+
+
+def estimate_rank(data: Observations, rng: np.random.Generator) -> int:
+    """The rank at which a least-squares fit best predicts entries that it was not shown.
+
+    Ranks are added one at a time, which also finds components far smaller than the first.
+    """
+    held = rng.random(len(data)) < _HELD_OUT_SHARE
+    if held.sum() < _FEWEST_HELD_OUT:
+        return 1
+    shown, hidden = data.subset(~held), data.subset(held)
+    model = LowRank.zeros(data.shape, 0, data.dtype)
+    best_rank, best_error = 1, math.inf
+    for rank in range(1, largest_determined_rank(data) + 1):
+        model = _polish(shown, model + spectral_start(shown.residual(model), 1, rng).matrix())
+        # Not the mean: holding entries out leaves a few rows undetermined, and they are far off.
+        error = float(np.quantile(np.abs(hidden.residual(model).values), 0.8))
+        if error < _CLEAR_GAIN * best_error:
+            best_rank, best_error = rank, error
+        if shown.residual(model).norm < _EXACT * shown.norm or rank >= best_rank + _FRUITLESS_RANKS:
+            break
+    return best_rank
+
+
+def _polish(data: Observations, model: LowRank) -> LowRank:
+    """Alternate least squares while it pays, with a ridge that vanishes with the residual."""
+    error = data.residual(model).norm
+    for _ in range(_MOST_SWEEPS):
+        ridge = 0.1 * error / math.sqrt(len(data))
+        left = data.regress(model.right, np.full(data.shape[0], ridge))
+        model = LowRank(left, data.T.regress(left, np.full(data.shape[1], ridge)))
+        previous, error = error, data.residual(model).norm
+        if error >= _SLOW_PROGRESS * previous:
+            break
+    return model
