@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from cf_lrmc import DataError, DataWarning, Ratings
+from cf_lrmc.data.ids import Ids
+from cf_lrmc.data.scale import Scale, find_scale
+from tests.helpers import triples
+
+FRAME = pd.DataFrame({"user": [7, 7, 9], "item": ["a", "b", "a"], "rating": [0.0, 2.5, 5.0]})
+
+
+def test_a_frame_comes_back_as_it_went_in():
+    frame = FRAME.assign(timestamp=[3, 2, 1])
+    ratings = Ratings.from_frame(frame)
+    pd.testing.assert_frame_equal(ratings.to_frame(), frame)
+    assert str(ratings) == "3 ratings by 2 users of 2 items, 0 to 5, in steps of 2.5"
+    assert ratings.to_surprise().build_full_trainset().build_testset() == triples(FRAME)
+
+
+@pytest.mark.parametrize(
+    ("frame", "options"),
+    [
+        (FRAME.iloc[:, ::-1].set_axis(["Stars", "movieId", "User ID"], axis=1), {}),
+        (FRAME.set_axis(["a", "b", "c"], axis=1), {}),
+        (FRAME.iloc[:, [1, 0, 2]].set_axis(["a", "b", "c"], axis=1), {"user": 1, "item": "a"}),
+        (FRAME.astype({"item": "category", "user": "Int64", "rating": "Float32"}), {}),
+    ],
+)
+def test_columns_are_found(frame, options):
+    assert triples(Ratings.from_frame(frame, **options).to_frame()) == triples(FRAME)
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "cause"),
+    [
+        (FRAME[:0], {}, "empty"),
+        (FRAME.assign(rating=[1, np.nan, 2]), {}, "row 1 has nan"),
+        (FRAME.assign(rating=[1, 2, "good"]), {}, "row 2 has the rating 'good'"),
+        (FRAME.assign(user=[1, None, 2]), {}, "row 1 has no user"),
+        (FRAME.assign(x=1).set_axis(list("abcd"), axis=1), {}, "user=, item=, rating="),
+        (FRAME, {"user": "who"}, "not among the columns"),
+        (FRAME, {"user": 0, "item": 0}, "two roles"),
+    ],
+)
+def test_bad_frames(frame, options, cause):
+    with pytest.raises(DataError, match=cause):
+        Ratings.from_frame(frame, **options)
+
+
+@pytest.mark.parametrize(("times", "kept"), [(None, 3), ([1, 9, 2], 2), ([5, 5, 5], 3)])
+def test_of_a_repeated_pair_the_latest_counts(times, kept):
+    frame = pd.DataFrame({"user": 1, "item": 1, "rating": [1, 2, 3]})
+    with pytest.warns(DataWarning, match="Dropped 2 .* row 0"):
+        ratings = Ratings.from_frame(frame.assign(timestamp=times) if times else frame)
+    assert list(ratings.to_frame().rating) == [kept]
+
+
+def test_spellings_of_an_id_are_one_unless_the_data_holds_several():
+    asked = [196, 196.0, "196", np.int8(7), "7", "007", None]
+    assert Ids([196, "007"]).codes(asked).tolist() == [0, 0, 0, -1, -1, 1, -1]
+    assert Ids(["196", 7, "7"]).codes(asked).tolist() == [0, 0, 0, 1, 2, -1, -1]
+
+
+@pytest.mark.parametrize(
+    ("values", "step"),
+    [([1, 2, 5], 1), ([0.5, 3, 5], 0.5), (np.float32([0.1, 0.3, 0.8]), 0.1), ([0, 1, np.pi], None)],
+)
+def test_the_step_is_found(values, step):
+    assert find_scale(np.array(values, float), None).step == pytest.approx(step)
+
+
+def test_ratings_outside_the_declared_scale_warn():
+    with pytest.warns(DataWarning, match=r"1 of the ratings lie outside .* \(0, 5\)"):
+        Ratings.from_frame(FRAME, scale=(1, 5))
+
+
+@pytest.mark.parametrize("scale", [(5, 1), (1,), (1, 5, 0), (1, 5, 3), (1, 5, 1, 1), "stars", 5])
+def test_bad_scales(scale):
+    with pytest.raises(ValueError, match="scale must be"):
+        Ratings.from_frame(FRAME, scale=scale)
+
+
+def test_levels_are_exact_decimals():
+    found = Scale(0.1, 0.9, 0.1).finish(np.array([-3, 0.31, 0.68, 7]), "nearest")
+    assert found.tolist() == [0.1, 0.3, 0.7, 0.9]
