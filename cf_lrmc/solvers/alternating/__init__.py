@@ -1,0 +1,1 @@
+"""Alternating minimisation over the two factors."""

@@ -1,0 +1,77 @@
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cf_lrmc.core.biases import Biases, fit_biases
+from cf_lrmc.core.dense import ratio
+from cf_lrmc.core.driver import Iterate
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.core.parameters import NonNegative
+from cf_lrmc.core.partial_svd import leading_svd
+from cf_lrmc.kernels.conjugate import Side, refine_rows
+from cf_lrmc.solvers.base import Solver, parametrised
+
+# The other side moves after every half sweep, so solving a row more exactly gains nothing.
+_STEPS_PER_ROW = 2
+
+
+@parametrised
+class ALS(Solver):
+    """Regularised alternating least squares with biases: the fast default.
+
+    Objective: |P(M - L Q' - b 1' - 1 c')|^2 + reg sqrt(k) |factors|^2 for each row and column
+    with k entries, plus a ridge on b and on c that is estimated from the data.
+    Update: each row's factors and bias take two preconditioned conjugate-gradient steps
+    towards their ridge regression on the columns; then each column's likewise.
+    Cost: O(N r).
+    Papers: Zhou, Wilkinson, Schreiber and Pan, "Large-scale parallel collaborative filtering for
+    the Netflix Prize", 2008; Takács, Pilászy and Tikk, "Applications of the conjugate gradient
+    method for implicit feedback collaborative filtering", 2011.
+
+    Args:
+        reg: the penalty on the factors. Lower it for data with little noise.
+    """
+
+    name = "als"
+
+    reg: NonNegative = 0.0
+    biased: bool = False
+
+    def _iterates(
+        self, data: Observations, rank: int, rng: np.random.Generator
+    ) -> Iterator[Iterate]:
+        biases = fit_biases(data, sweeps=3) if self.biased else Biases.zeros(data)
+        start = _cautious_start(data.residual(biases.matrix()), rank, rng)
+        rows, columns = Side(start.left, biases.rows), Side(start.right, biases.columns)
+        while True:
+            rows, _ = self._half_sweep(data, rows, columns, biases.row_ridge)
+            columns, loss = self._half_sweep(data.T, columns, rows, biases.column_ridge)
+            biases = biases._replace(rows=rows.biases, columns=columns.biases)
+            model = LowRank(rows.factors, columns.factors)
+            yield Iterate(model, math.sqrt(loss), biases if self.biased else None)
+
+    def _half_sweep(
+        self, data: Observations, own: Side, other: Side, bias_ridge: float
+    ) -> tuple[Side, float]:
+        ridges = self.reg * np.sqrt(np.maximum(data.pattern.counts, 1))
+        bias_penalty = bias_ridge if self.biased else None
+        return refine_rows(*data.csr, own, other, ridges, bias_penalty, _STEPS_PER_ROW)
+
+
+def _cautious_start(data: Observations, rank: int, rng: np.random.Generator) -> LowRank:
+    """Leading singular vectors in the metric of the penalty, with the weaker ones kept small.
+
+    The weak ones are mostly noise, and a factor grows in fewer sweeps than it shrinks.
+    """
+    rows, columns = (
+        np.maximum(pattern.counts, 1).astype(data.dtype) ** -0.25
+        for pattern in (data.pattern, data.pattern.T)
+    )
+    u, s, v = leading_svd(data.scaled(rows, columns), rank, rng, spare=0)
+    sizes = (s * ratio(1, float(s[0]))) ** 2
+    start = LowRank(u * sizes * rows[:, None], v * sizes * columns[:, None])
+    sampled = data.sample(start)
+    scale = math.sqrt(abs(ratio(data.inner(sampled), sampled.norm**2)))
+    return LowRank(scale * start.left, scale * start.right)

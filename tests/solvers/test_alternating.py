@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from numpy.linalg import inv, norm, pinv
+from numpy.testing import assert_allclose
+
+import cf_lrmc
+from cf_lrmc import solvers
+from tests.helpers import planted
+from tests.solvers.textbook import RANK, SEEN, M, assert_follows, iterates, residual, start
+
+
+@pytest.mark.parametrize("reg", [0, 0.3])
+def test_power_factorization_follows_the_textbook(reg):
+    def regress(matrix, seen, fixed):
+        ridges = reg * np.sqrt(seen.sum(1))[:, None, None] * np.eye(RANK)
+        grams = np.einsum("ij,jk,jl->ikl", seen, fixed, fixed) + ridges
+        return np.linalg.solve(grams, (matrix @ fixed)[..., None])[..., 0]
+
+    def textbook():
+        y = start().matrix().right
+        while True:
+            x = regress(M, SEEN, y)
+            y = regress(M.T, SEEN.T, x)
+            yield x @ y.T
+
+    assert_follows(solvers.PowerFactorization(reg=reg), textbook())
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+def test_asd_follows_the_textbook(scaled):
+    def textbook():
+        x, y = start().matrix().left, start().matrix().right.T
+        while True:
+            g = residual(x @ y) @ y.T
+            d = g @ inv(y @ y.T) if scaled else g
+            x = x + np.sum(g * d) / norm(SEEN * (d @ y)) ** 2 * d
+            g = x.T @ residual(x @ y)
+            d = inv(x.T @ x) @ g if scaled else g
+            y = y + np.sum(g * d) / norm(SEEN * (x @ d)) ** 2 * d
+            yield x @ y
+
+    assert_follows(solvers.ASD(scaled=scaled), textbook())
+
+
+def test_lmafit_follows_the_textbook_through_a_rejected_step():
+    weights = []
+
+    def textbook():
+        x, y, w, delta = start().u, (start().v * start().s).T, 1, 1
+        while True:
+            z = x @ y + w * residual(x @ y)
+            new_x = z @ pinv(y)
+            new_y = pinv(new_x) @ z
+            gain = norm(residual(new_x @ new_y)) / norm(residual(x @ y))
+            weights.append(w)
+            if gain >= 1:
+                w, delta = 1, 0.1 * max(w - 1, delta)
+                continue
+            if gain > 0.7:
+                delta = max(delta, (w - 1) / 4)
+                w += delta
+            x, y = new_x, new_y
+            yield x @ y
+
+    assert_follows(solvers.LMaFit(), textbook(), steps=15)
+    assert max(weights) > 2
+    assert 1 in weights[np.argmax(weights) :]
+
+
+@pytest.mark.parametrize("adapt_rank", ["decrease", "increase"])
+def test_lmafit_finds_the_rank_under_its_bound(adapt_rank):
+    matrix, gappy = planted((120, 100), 4, 0.6)
+    done = cf_lrmc.complete(gappy, "lmafit", rank=8, adapt_rank=adapt_rank)
+    assert done.left.shape[1] == 4
+    assert_allclose(done.to_dense(), matrix, atol=1e-5)
+
+
+def test_als_ends_where_the_gradient_of_its_objective_vanishes():
+    last = iterates(solvers.ALS(reg=0.2, biased=True), 1500)[-1]
+    left, right, biases = last.model.left, last.model.right, last.biases
+    errors = residual(last.matrix().to_dense())
+    assert_allclose(errors @ right, 0.2 * np.sqrt(SEEN.sum(1))[:, None] * left, atol=1e-6)
+    assert_allclose(errors.T @ left, 0.2 * np.sqrt(SEEN.sum(0))[:, None] * right, atol=1e-6)
+    assert_allclose(errors.sum(1), biases.row_ridge * biases.rows, atol=1e-6)
+    assert_allclose(errors.sum(0), biases.column_ridge * biases.columns, atol=1e-6)
+    assert last.residual_norm == pytest.approx(norm(errors))
+    assert norm(left) > 1
