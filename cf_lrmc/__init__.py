@@ -1,0 +1,24 @@
+"""Low-rank matrix completion as Surprise plugins. Only the names in `__all__` are public."""
+
+from cf_lrmc.completion import complete
+from cf_lrmc.data.loading import load
+from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.errors import ConvergenceWarning, DataError, DataWarning
+from cf_lrmc.plugins.classes import ALS, ASD, LMaFit, PowerFactorization
+from cf_lrmc.plugins.registry import algorithms
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ALS",
+    "ASD",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "LMaFit",
+    "PowerFactorization",
+    "Ratings",
+    "algorithms",
+    "complete",
+    "load",
+]

@@ -1,0 +1,90 @@
+"""The ratings recipe: what keeps a solver for exact recovery from fitting the noise in ratings.
+
+All of it works on standardised training ratings, and the factors are the named solver's own.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cf_lrmc.core.biases import Biases, fit_biases
+from cf_lrmc.core.driver import Iterate, Run, Step
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.plugins.selection import Trial, hold_out, search_rank, try_rank
+from cf_lrmc.plugins.shrinkage import Shrinkage, ShrinkageFitter, Split
+from cf_lrmc.progress import progress_bar
+from cf_lrmc.solvers.base import Solver
+
+
+class Fit(NamedTuple):
+    """A model of standardised ratings, and the held-out RMSE at the iterations that were judged."""
+
+    biases: Biases
+    factors: LowRank
+    history: list[Step]
+    held_out_rmse: dict[int, float]
+
+
+def fit_with_recipe(solver: Solver, data: Observations, biased: bool, early_stopping: bool) -> Fit:
+    """Remove biases, choose the rank, stopping point and shrinkage, then refit on everything."""
+    seed = solver._draw_seed()
+    biases = fit_biases(data) if biased else Biases.zeros(data)
+    residual = data.residual(biases.matrix())
+    unit = residual.norm / math.sqrt(len(data)) or 1.0
+
+    def without_biases(split: Split) -> Split:
+        # Fitted anew: biases that had seen the hidden ratings would leak them to the solver.
+        own = (fit_biases(split.shown) if biased else biases).matrix()
+        return Split(*((1 / unit) * part.residual(own) for part in split))
+
+    splits = list(map(without_biases, hold_out(data, np.random.default_rng(seed))))
+    fitter = ShrinkageFitter(splits)
+
+    def judge(iterates: Sequence[Iterate]) -> tuple[float, Shrinkage]:
+        return fitter.fit([iterate.model for iterate in iterates])
+
+    with progress_bar(f"{solver.name}: trials", None, solver.verbose) as advance:
+
+        def attempt(rank: int) -> Trial[Shrinkage]:
+            trial = try_rank(solver, rank, seed, splits, judge, early_stopping)
+            advance(f"rank {rank} is best after {trial.iterations} iterations")
+            return trial
+
+        best = attempt(solver.rank) if solver.rank else search_rank(attempt, data)
+
+    run = _run(replace(solver, max_iter=best.iterations), (1 / unit) * residual, best.rank, seed)
+    factors = best.learnt.apply(unit * run.latest.model, data)
+    return Fit(biases, factors, run.history, _roots(best.curve, unit))
+
+
+def fit_regularised(solver: Solver, data: Observations, rank: int, early_stopping: bool) -> Fit:
+    """For a solver with biases and penalties of its own: at most the stopping point is chosen."""
+    seed, curve = solver._draw_seed(), {}
+    if early_stopping:
+        splits = hold_out(data, np.random.default_rng(seed))
+
+        def judge(iterates: Sequence[Iterate]) -> tuple[float, None]:
+            pairs = zip(splits, iterates, strict=True)
+            errors = [split.hidden.residual(iterate.matrix()).values for split, iterate in pairs]
+            return float(np.mean(np.square(np.concatenate(errors)))), None
+
+        best = try_rank(solver, rank, seed, splits, judge, early_stopping)
+        solver, curve = replace(solver, max_iter=best.iterations), best.curve
+    run = _run(solver, data, rank, seed)
+    return Fit(
+        run.latest.biases or Biases.zeros(data), run.latest.model, run.history, _roots(curve)
+    )
+
+
+def _run(solver: Solver, data: Observations, rank: int, seed: int) -> Run:
+    run = solver._start(data, rank, seed)
+    run.finish(solver.name, solver.callback, solver.verbose)
+    return run
+
+
+def _roots(curve: dict[int, float], unit: float = 1.0) -> dict[int, float]:
+    return {iterations: unit * math.sqrt(error) for iterations, error in curve.items()}

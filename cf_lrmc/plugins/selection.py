@@ -1,0 +1,112 @@
+"""Choosing the rank and the stopping point on held-out training ratings."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from cf_lrmc.core.driver import Iterate
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.plugins.shrinkage import Split
+from cf_lrmc.solvers.base import Solver
+
+Extra = TypeVar("Extra")
+# From an iterate for each split, the held-out mean squared error and whatever was learnt with it.
+Judge = Callable[[Sequence[Iterate]], tuple[float, Extra]]
+
+MAX_RANK = 64
+
+_SLICES = 10
+_ENOUGH_HELD_OUT, _MOST_HELD_OUT = 10_000, 50_000
+_MOST_SPLITS = 5
+# Ratios of mean squared errors.
+_CLEAR_GAIN, _SHARP_GAIN = 1 - 5e-4, 0.97
+_PATIENCE = 3
+_CHECKPOINT_GROWTH = 1.4
+# Where the search for the rank sets out from.
+_RATINGS_PER_PARAMETER = 4
+
+
+class Trial(NamedTuple, Generic[Extra]):
+    """The best point of a run at one rank, and the error at each point that was judged."""
+
+    error: float
+    rank: int
+    iterations: int
+    learnt: Extra
+    curve: dict[int, float]
+
+
+def hold_out(data: Observations, rng: np.random.Generator) -> list[Split]:
+    """Hide a tenth of the ratings. Small data is split several ways, for a steadier verdict."""
+    size = min(math.ceil(len(data) / _SLICES), _MOST_HELD_OUT)
+    count = min(math.ceil(_ENOUGH_HELD_OUT / size), _MOST_SPLITS, len(data))
+    splits = []
+    for chosen in rng.choice(len(data), (count, size), replace=False):
+        hidden = np.zeros(len(data), bool)
+        hidden[chosen] = True
+        splits.append(Split(data.subset(~hidden), data.subset(hidden)))
+    return splits
+
+
+def try_rank(
+    solver: Solver,
+    rank: int,
+    seed: int,
+    splits: Sequence[Split],
+    judge: Judge[Extra],
+    early_stopping: bool,
+) -> Trial[Extra]:
+    """Run the solver on all splits in step, until the held-out error stops falling."""
+    runs = [solver._start(split.shown, rank, seed) for split in splits]
+    curve: dict[int, float] = {}
+    trials: list[Trial[Extra]] = []
+    for iterations in _checkpoints(solver.max_iter) if early_stopping else [solver.max_iter]:
+        for run in runs:
+            run.advance_to(iterations)
+        curve[iterations], learnt = judge([run.latest for run in runs])
+        trials.append(Trial(curve[iterations], rank, iterations, learnt, curve))
+        earlier, recent = trials[:-_PATIENCE], trials[-_PATIENCE:]
+        idle = earlier and _best(recent).error > _CLEAR_GAIN * _best(earlier).error
+        if idle or all(run.stop_reason for run in runs):
+            break
+    return _best(trials)
+
+
+def search_rank(attempt: Callable[[int], Trial[Extra]], data: Observations) -> Trial[Extra]:
+    """Double or halve the rank while that helps, then look in between if the optimum is sharp."""
+    highest = min(MAX_RANK, *data.shape)
+    guess = min(max(len(data) / sum(data.shape) / _RATINGS_PER_PARAMETER, 1), highest)
+    start = 2 ** int(math.log2(guess))
+    trials = {start: attempt(start)}
+
+    def improves(rank: int, over: Trial[Extra]) -> bool:
+        if not 1 <= rank <= highest or rank in trials:
+            return False
+        trials[rank] = attempt(rank)
+        return trials[rank].error < _CLEAR_GAIN * over.error
+
+    best = trials[start]
+    for factor in (2, 0.5):
+        while improves(rank := int(best.rank * factor), best):
+            best = trials[rank]
+    neighbours = [trials[rank] for rank in (best.rank // 2, best.rank * 2) if rank in trials]
+    if any(best.error < _SHARP_GAIN * trial.error for trial in neighbours):
+        for rank in (best.rank * 3 // 4, best.rank * 3 // 2):
+            if improves(rank, best):
+                best = trials[rank]
+    return best
+
+
+def _best(trials: Sequence[Trial[Extra]]) -> Trial[Extra]:
+    return min(trials, key=lambda trial: trial.error)
+
+
+def _checkpoints(last: int) -> Iterator[int]:
+    """Ever wider apart, so that judging costs little beside solving."""
+    iterations = 1
+    while iterations < last:
+        yield iterations
+        iterations = max(iterations + 1, round(iterations * _CHECKPOINT_GROWTH))
+    yield last

@@ -1,0 +1,117 @@
+"""How far to trust each part of a low-rank model, learnt from ratings that it did not see."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.optimize
+
+from cf_lrmc.core.dense import ratio
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.kernels.jit import Floats, Ints
+
+_MOST_KNOTS = 5
+_RATINGS_PER_KNOT = 400
+
+
+class Curve(NamedTuple):
+    """A factor that is piecewise linear in the logarithm of a count, and flat at both ends."""
+
+    knots: Floats
+    heights: Floats
+
+    def __call__(self, counts: Ints) -> Floats:
+        return np.interp(np.log1p(counts), self.knots, self.heights)
+
+
+class Shrinkage(NamedTuple):
+    """Factors for each singular value by its place, and each row and column by its count."""
+
+    by_place: Curve
+    by_row: Curve
+    by_column: Curve
+
+    def apply(self, model: LowRank, data: Observations) -> LowRank:
+        svd = model.svd()
+        model = svd._replace(s=svd.s * self.by_place(np.arange(len(svd.s)))).matrix()
+        return LowRank(
+            model.left * self.by_row(data.pattern.counts)[:, None],
+            model.right * self.by_column(data.pattern.T.counts)[:, None],
+        )
+
+
+class Split(NamedTuple):
+    """Ratings for a solver, and ratings to judge it by."""
+
+    shown: Observations
+    hidden: Observations
+
+
+class ShrinkageFitter:
+    """Regresses the hidden ratings of several splits on the parts of their models."""
+
+    def __init__(self, splits: Sequence[Split]) -> None:
+        self._positions = [(s.hidden.pattern.rows(), s.hidden.pattern.indices) for s in splits]
+        self._targets = np.concatenate([split.hidden.values for split in splits])
+        self._count_bases = [
+            self._count_basis([s.shown.pattern.counts for s in splits], side=0),
+            self._count_basis([s.shown.pattern.T.counts for s in splits], side=1),
+        ]
+
+    def fit(self, models: Sequence[LowRank]) -> tuple[float, Shrinkage]:
+        """The mean squared error to expect on new ratings, and the shrinkage that gives it."""
+        rank = max(1, *(model.rank for model in models))
+        places = np.unique(np.round(np.geomspace(1, rank, _MOST_KNOTS))) - 1
+        knots = np.log1p(places)
+        parts = np.concatenate(
+            [_parts(model, knots, *at) for model, at in zip(models, self._positions, strict=True)]
+        )
+
+        heights, curves = self._regress(parts), []
+        freedoms = len(knots)
+        for count_knots, basis in self._count_bases:
+            curves.append(Curve(count_knots, self._regress(basis * (parts @ heights)[:, None])))
+            parts = parts * (basis @ curves[-1].heights)[:, None]
+            freedoms += len(count_knots) - 1
+        heights = self._regress(parts)
+
+        fitted = parts @ heights
+        noise = float(np.mean(np.square(self._targets - fitted), dtype=np.float64))
+        # James and Stein's rule: keep only what the fit explains beyond what chance would.
+        trust = max(0, 1 - ratio(freedoms * noise, float(fitted @ fitted)))
+        optimism = 1 + 2 * freedoms / len(fitted)
+        return noise * optimism, Shrinkage(Curve(knots, trust * heights), *curves)
+
+    def _count_basis(self, counts: list[Ints], side: int) -> tuple[Floats, Floats]:
+        pairs = zip(counts, self._positions, strict=True)
+        logs = np.log1p(np.concatenate([each[at[side]] for each, at in pairs]))
+        size = np.clip(len(logs) // _RATINGS_PER_KNOT, 1, _MOST_KNOTS)
+        # Squared, to put more knots among the rows with few ratings, where trust changes fastest.
+        knots = np.unique(np.quantile(logs, np.linspace(0, 1, size) ** 2))
+        return knots, _hats(logs, knots)
+
+    def _regress(self, features: Floats) -> Floats:
+        """Non-negative least squares, on the square root of the small Gram matrix."""
+        wide = features.astype(np.float64)
+        powers, axes = np.linalg.eigh(wide.T @ wide)
+        kept = powers > 1e-12 * powers[-1]
+        if not kept.any():
+            return np.zeros(features.shape[1], np.float32)
+        roots, axes = np.sqrt(powers[kept]), axes[:, kept]
+        targets = self._targets @ wide @ axes / roots
+        return scipy.optimize.nnls((axes * roots).T, targets)[0].astype(np.float32)
+
+
+def _hats(points: Floats, knots: Floats) -> Floats:
+    """For each point, the weight that linear interpolation gives to each knot."""
+    columns = [np.interp(points, knots, unit) for unit in np.eye(len(knots))]
+    return np.stack(columns, axis=1, dtype=np.float32)
+
+
+def _parts(model: LowRank, knots: Floats, rows: Ints, columns: Ints) -> Floats:
+    """The model's entries, split by which singular values they come from."""
+    u, s, v = model.svd()
+    weights = s[:, None] * _hats(np.log1p(np.arange(len(s))), knots)
+    parts: Floats = (u.take(rows, axis=0) * v.take(columns, axis=0)) @ weights
+    return parts

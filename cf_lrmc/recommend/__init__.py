@@ -1,0 +1,1 @@
+"""Fitted models, apart from how they were fitted."""

@@ -1,0 +1,87 @@
+"""Planted problems and small conversions that many tests share."""
+
+import socket
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import surprise
+
+from cf_lrmc.core.observations import Observations
+
+ROOT = Path(__file__).parents[1]
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def planted(shape=(40, 30), rank=2, share=0.6, seed=0, noise=0.0):
+    """A matrix of that rank, and a copy with NaN where it is not observed."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.standard_normal((shape[0], rank)) @ rng.standard_normal((rank, shape[1]))
+    noisy = matrix + noise * rng.standard_normal(shape)
+    return matrix, np.where(rng.random(shape) < share, noisy, np.nan)
+
+
+def observations(gappy, dtype=np.float64):
+    rows, columns = np.nonzero(~np.isnan(gappy))
+    return Observations.from_entries(rows, columns, gappy[rows, columns].astype(dtype), gappy.shape)
+
+
+def dense(data):
+    matrix = np.zeros(data.shape)
+    matrix[data.pattern.rows(), data.pattern.indices] = data.values
+    return matrix
+
+
+def stars(users=40, items=30, seed=0):
+    """Half-observed ratings from 1 to 5 with rank-two tastes, in random order."""
+    _, gappy = planted((users, items), 2, 0.5, seed)
+    user, item = np.nonzero(~np.isnan(gappy))
+    rating = np.clip(np.round(3 + gappy[user, item]), 1, 5)
+    frame = pd.DataFrame(
+        {"user": [f"u{u}" for u in user], "item": [f"i{i}" for i in item], "rating": rating}
+    )
+    return frame.sample(frac=1, random_state=seed, ignore_index=True)
+
+
+def split(frame, share=0.2):
+    cut = int(len(frame) * share)
+    return frame[cut:], frame[:cut]
+
+
+def dataset(frame, scale=(1, 5)):
+    return surprise.Dataset.load_from_df(frame, surprise.Reader(rating_scale=scale))
+
+
+def trainset(frame, scale=(1, 5)):
+    return dataset(frame, scale).build_full_trainset()
+
+
+def triples(frame):
+    return list(frame.itertuples(index=False, name=None))
+
+
+def rmse(algo, frame):
+    return surprise.accuracy.rmse(algo.test(triples(frame)), verbose=False)
+
+
+def python(code, **options):
+    """Run code in a fresh interpreter, and return what it printed."""
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=240, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
