@@ -1,0 +1,3 @@
+from cf_lrmc.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `cf-lrmc` command: each module parses, calls the library and prints."""

@@ -1,0 +1,45 @@
+"""The commands, and what becomes of errors and warnings."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from cf_lrmc.cli.algorithms import algorithms
+from cf_lrmc.cli.compare import compare
+from cf_lrmc.cli.datasets import datasets
+from cf_lrmc.cli.output import USAGE_ERROR, say
+from cf_lrmc.cli.reading import with_flags
+from cf_lrmc.errors import DataError, MissingExtraError, ParameterError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (compare, algorithms, datasets):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version("cf-lrmc"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Low-rank matrix completion for ratings."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        try:
+            app(arguments, prog_name="cf-lrmc")
+        except (DataError, ParameterError, MissingExtraError, OSError) as error:
+            say(f"error: {with_flags(str(error))}")
+            sys.exit(USAGE_ERROR)

@@ -1,0 +1,17 @@
+"""`cf-lrmc datasets`"""
+
+from cf_lrmc.cli.output import AsJson, print_json, print_table
+from cf_lrmc.data.catalogue import CATALOGUE, data_home
+
+
+def datasets(as_json: AsJson = False) -> None:
+    """List the data sets that can be named, and whether each is at hand."""
+    rows = [
+        {"name": entry.name, "summary": entry.summary, "status": entry.status()}
+        for entry in CATALOGUE.values()
+    ]
+    if as_json:
+        print_json(rows)
+    else:
+        print_table(["Name", "Ratings", "Status"], [list(row.values()) for row in rows])
+        print(f"Downloads go to {data_home()}. Set CF_LRMC_DATA to use another folder.")

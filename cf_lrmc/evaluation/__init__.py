@@ -1,0 +1,1 @@
+"""Measuring algorithms on the same data."""

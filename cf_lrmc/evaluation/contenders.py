@@ -1,0 +1,84 @@
+"""Algorithms by name, ours and Surprise's, with parameters given as text."""
+
+import ast
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import surprise
+
+from cf_lrmc.core.parameters import parameters
+from cf_lrmc.errors import ParameterError
+from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.plugins.registry import find_algorithm
+
+SURPRISE = {
+    "surprise-svd": surprise.SVD,
+    "surprise-svdpp": surprise.SVDpp,
+    "surprise-nmf": surprise.NMF,
+    "surprise-baseline": surprise.BaselineOnly,
+    "surprise-knn-basic": surprise.KNNBasic,
+    "surprise-knn-means": surprise.KNNWithMeans,
+    "surprise-knn-zscore": surprise.KNNWithZScore,
+    "surprise-knn-baseline": surprise.KNNBaseline,
+    "surprise-slope-one": surprise.SlopeOne,
+    "surprise-co-clustering": surprise.CoClustering,
+}
+
+_WORDS = {"true": True, "false": False, "null": None}
+
+
+def build(names: Sequence[str], settings: Sequence[str], seed: int) -> dict[str, surprise.AlgoBase]:
+    """Construct the algorithms.
+
+    A setting is `name=value`, for each algorithm that takes it, or `algorithm.name=value`.
+    """
+    classes = {name: SURPRISE.get(name) or find_algorithm(name, SURPRISE) for name in names}
+    if not classes:
+        raise ParameterError("Name at least one algorithm.")
+    taken = {name: _parameter_names(cls) for name, cls in classes.items()}
+    chosen: dict[str, dict[str, Any]] = {
+        name: {
+            k: v for k, v in {"random_state": seed, "verbose": False}.items() if k in taken[name]
+        }
+        for name in classes
+    }
+    # Sorted, so that a setting for one algorithm wins over one for all.
+    for owner, key, value in sorted(map(_parse, settings), key=lambda parsed: bool(parsed[0])):
+        if owner and owner not in classes:
+            raise ParameterError(
+                f"{owner}.{key} is for {owner}, which is not among {list(classes)}."
+            )
+        asked = [owner] if owner else list(classes)
+        if not (takers := [name for name in asked if key in taken[name]]):
+            known = ", ".join(sorted({key for name in asked for key in taken[name]}))
+            raise ParameterError(f"{key!r} is no parameter of {' or '.join(asked)}. Try {known}.")
+        for name in takers:
+            chosen[name][key] = value
+    return {name: cls(**chosen[name]) for name, cls in classes.items()}
+
+
+def describe(algo: surprise.AlgoBase) -> dict[str, Any]:
+    """The parameters that decide an algorithm's results, as far as it keeps them."""
+    if isinstance(algo, Plugin):
+        kept = parameters(algo)
+    else:
+        kept = {k: v for k, v in vars(algo).items() if k in _parameter_names(type(algo))}
+    return {name: value for name, value in kept.items() if name not in ("verbose", "callback")}
+
+
+def _parameter_names(cls: type) -> list[str]:
+    declared = inspect.signature(cls).parameters.values()
+    return [each.name for each in declared if each.kind is not each.VAR_KEYWORD]
+
+
+def _parse(setting: str) -> tuple[str, str, Any]:
+    target, equals, text = setting.partition("=")
+    if not equals:
+        raise ParameterError(f"A parameter is written as rank=16 or als.rank=16, not {setting!r}.")
+    owner, _, key = target.strip().rpartition(".")
+    try:
+        value = ast.literal_eval(text.strip())
+    except (ValueError, SyntaxError):
+        value = _WORDS.get(text.strip().lower(), text.strip())
+    return owner, key.replace("-", "_"), value

@@ -1,0 +1,55 @@
+import sys
+
+import pytest
+import surprise
+from numpy.testing import assert_allclose
+from surprise.model_selection import KFold
+
+import cf_lrmc
+from cf_lrmc.data.synthetic import synthetic_ratings
+from cf_lrmc.evaluation import comparison
+from cf_lrmc.evaluation.contenders import SURPRISE, build
+from cf_lrmc.evaluation.folds import KFolds
+from tests.helpers import python, stars
+
+RATINGS = cf_lrmc.Ratings.from_frame(stars())
+
+
+@pytest.mark.parametrize("name", ["als", "lmafit", *SURPRISE])
+def test_scores_equal_those_of_surprises_own_cross_validation(name):
+    algos = build([name], [], seed=3)
+    (result,) = comparison.cross_validate(algos, KFolds(RATINGS, 4, seed=3))
+    theirs = surprise.model_selection.cross_validate(
+        algos[name], RATINGS.to_surprise(), cv=KFold(4, random_state=3)
+    )
+    assert_allclose([fold.rmse for fold in result.folds], theirs["test_rmse"], rtol=1e-6)
+    assert result.summary()["mae_std"] == pytest.approx(theirs["test_mae"].std(), rel=1e-4)
+
+
+def compiled():
+    modules = [module for name, module in sys.modules.items() if name.startswith("cf_lrmc.kernels")]
+    kernels = [each for module in modules for each in vars(module).values()]
+    return sum(len(each.signatures) for each in kernels if hasattr(each, "signatures"))
+
+
+def count_late_compilations():
+    late = 0
+    train, test = next(iter(KFolds(synthetic_ratings(200, 150, 9000), 5, 0)))
+    for cls in cf_lrmc.algorithms().values():
+        comparison._compile(algo := cls(max_iter=8))
+        before = compiled()
+        comparison._score(algo, train, test)
+        late += compiled() - before
+    return late
+
+
+def test_nothing_is_compiled_while_the_clock_runs(pytestconfig):
+    code = f"from {__name__} import *; print(count_late_compilations(), compiled() > 5)"
+    assert python(code, cwd=pytestconfig.rootpath) == "0 True"
+
+
+def test_a_setting_for_one_algorithm_wins():
+    settings = ["als.rank=4", "rank=2", "rounding=nearest", "n_factors=7", "asd.scaled=true"]
+    als, asd, svd = build(["als", "asd", "surprise-svd"], settings, seed=9).values()
+    assert (als.rank, asd.rank, asd.scaled, asd.rounding) == (4, 2, True, "nearest")
+    assert (svd.n_factors, svd.random_state, als.random_state) == (7, 9, 9)
