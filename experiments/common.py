@@ -1,0 +1,58 @@
+"""Splits, timing and tables for the benchmarks."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import surprise
+
+import cf_lrmc
+
+COLUMNS = ["user", "item", "rating"]
+
+
+def holdout(frame: pd.DataFrame, share: float, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Training and test ratings, with a random `share` in the test part."""
+    held = np.zeros(len(frame), bool)
+    held[np.random.default_rng(seed).permutation(len(frame))[: int(len(frame) * share)]] = True
+    return frame[~held], frame[held]
+
+
+def movielens_1m() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A random 90/10 split, with integer ids as some peers need them."""
+    frame = cf_lrmc.load("ml-1m").to_frame()[COLUMNS]
+    return holdout(frame.astype({"user": int, "item": int}), 0.1)
+
+
+def trainset(frame: pd.DataFrame) -> surprise.Trainset:
+    return cf_lrmc.Ratings.from_frame(frame).to_surprise().build_full_trainset()
+
+
+def triples(frame: pd.DataFrame) -> list[tuple[Any, ...]]:
+    return list(frame[COLUMNS].itertuples(index=False, name=None))
+
+
+def rmse(predicted: Any, test: pd.DataFrame) -> float:
+    """With predictions clipped to the scale, as ours are."""
+    clipped = np.clip(predicted, test.rating.min(), test.rating.max())
+    return float(np.sqrt(np.mean((clipped - test.rating.to_numpy()) ** 2)))
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The least wall time of several runs."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """In Markdown, a row at a time, ready for the docs."""
+    print("| " + " | ".join(headers) + " |\n" + "|---" * len(headers) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
