@@ -1,10 +1,12 @@
 """Linear algebra on tall, thin factors."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse.linalg import LinearOperator, cg
 
 from cf_lrmc.kernels.jit import Floats
 
@@ -39,6 +41,20 @@ def thin_qr(matrix: Floats) -> tuple[Floats, Floats]:
 def inner(first: Floats, second: Floats) -> float:
     """The Frobenius inner product."""
     return float(np.einsum("ij,ij->i", first, second).sum(dtype=np.float64))
+
+
+def conjugate_gradients(
+    apply: Callable[[Floats], Floats], target: Floats, diagonal: Floats, accuracy: float, most: int
+) -> Floats:
+    """Solve `apply(x) = target` for a positive semidefinite map with about that diagonal."""
+    shape, square = target.shape, (target.size, target.size)
+    if not (size := float(np.abs(target).max(initial=0))):
+        return target
+    inverse = np.broadcast_to(1 / np.where(diagonal > 0, diagonal, 1), shape).ravel()
+    system = LinearOperator(square, lambda x: apply(x.reshape(shape)).ravel(), dtype=target.dtype)
+    jacobi = LinearOperator(square, lambda x: inverse * x, dtype=target.dtype)
+    found = cg(system, target.ravel() / size, rtol=accuracy, maxiter=most, M=jacobi)[0]
+    return size * found.reshape(shape)
 
 
 def ratio(numerator: float, denominator: float) -> float:

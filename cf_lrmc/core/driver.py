@@ -25,6 +25,8 @@ class Iterate(NamedTuple):
     model: LowRank
     residual_norm: float
     biases: Biases | None = None
+    # For a convex problem: by what share the objective may still be above its minimum.
+    optimality_gap: float | None = None
 
     def matrix(self) -> LowRank:
         """The whole estimate."""
@@ -46,8 +48,9 @@ Callback = Callable[[Step], object]
 class Run:
     """A solver under way. `latest` is always finite: after divergence it is the best iterate.
 
-    It has converged when the residual relative to the data is at most `tol`, and stalled when
-    that residual changes by less than `tol` of itself for several steps.
+    It has converged when the residual relative to the data is at most `tol`, and any
+    optimality gap at most the root of that. It has stalled when that residual changes by less
+    than `tol` of itself for several steps.
     """
 
     def __init__(
@@ -105,7 +108,8 @@ class Run:
         step = Step(len(self.history) + 1, residual, iterate.model.rank, self._seconds)
         self.history.append(step)
 
-        if self._tol and residual <= self._tol:
+        certified = (iterate.optimality_gap or 0) <= math.sqrt(self._tol)
+        if self._tol and residual <= self._tol and certified:
             return "converged"
         if self._quiet_steps >= _STALLED_STEPS:
             return "stalled"

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cf_lrmc.core.dense import thin_qr
+from cf_lrmc.core.dense import inner, thin_qr
 from cf_lrmc.errors import DataError
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.products import pair_product
@@ -26,10 +27,21 @@ class SVD(NamedTuple):
     def truncated(self, rank: int) -> SVD:
         return SVD(self.u[:, :rank], self.s[:rank], self.v[:, :rank])
 
+    def above(self, floor: float, fewest: int = 1) -> SVD:
+        """Only the singular values over `floor`, but at least `fewest` of them."""
+        return self.truncated(max(int(np.count_nonzero(self.s > floor)), fewest))
+
     def matrix(self) -> LowRank:
         """The product, as two factors of equal size."""
         roots = np.sqrt(self.s)
         return LowRank(self.u * roots, self.v * roots)
+
+    def distance(self, other: LowRank) -> float:
+        """The Frobenius norm of the difference, split so that nothing large has to cancel."""
+        overlap = self.u.T @ other.left
+        within, beyond = self.v * self.s - other.right @ overlap.T, other.left - self.u @ overlap
+        squared = inner(within, within) + inner(beyond.T @ beyond, other.right.T @ other.right)
+        return math.sqrt(abs(squared))
 
 
 @dataclass(frozen=True, eq=False)

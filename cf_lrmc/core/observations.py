@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.errors import DataError
+from cf_lrmc.kernels.conjugate import Side, refine_rows
 from cf_lrmc.kernels.grouping import gather, group
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.products import inner_product, sample_product, sparse_times_dense
@@ -123,6 +124,11 @@ class Observations:
     def regress(self, factors: Floats, ridges: Floats) -> Floats:
         """The L that minimises |P(M - L factors')|^2 + sum over rows of ridge |row of L|^2."""
         return solve_rows(*self.csr, factors, ridges)
+
+    def refine(self, model: LowRank, ridges: Floats, steps: int) -> Floats:
+        """Move `model.left` towards `regress(model.right, ridges)` in O(steps N r)."""
+        own, other = (Side(side, np.zeros(len(side))) for side in (model.left, model.right))
+        return refine_rows(*self.csr, own, other, ridges, None, steps)[0].factors
 
     def inner(self, other: Observations) -> float:
         return float(inner_product(self.values, other.values))

@@ -15,6 +15,7 @@ _SLOW_PROGRESS = 0.99
 _CLEAR_GAIN = 0.98
 _FRUITLESS_RANKS = 3
 _EXACT = 1e-6
+_NEGLIGIBLE = 1e-4
 
 
 def degrees_of_freedom(shape: tuple[int, int], rank: int) -> int:
@@ -26,6 +27,12 @@ def largest_determined_rank(data: Observations) -> int:
     """The last rank with no more degrees of freedom than there are entries, and at least 1."""
     size = sum(data.shape)
     return max(1, int((size - math.sqrt(size**2 - 4 * len(data))) / 2))
+
+
+def numerical_rank(model: LowRank) -> int:
+    """How many singular values are more than what an unfinished solver leaves behind."""
+    values = model.svd().s
+    return int(np.count_nonzero(values > _NEGLIGIBLE * values[0]))
 
 
 def estimate_rank(data: Observations, rng: np.random.Generator) -> int:

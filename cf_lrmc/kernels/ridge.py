@@ -1,14 +1,26 @@
 """Exact ridge regressions, one for each sparse row."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from cf_lrmc.kernels.jit import Floats, Ints, inlined, kernel
+from cf_lrmc.kernels.jit import Floats, Function, Ints, inlined, kernel
 from cf_lrmc.kernels.lanes import aligned_zeros, lane_count, load, padded, store, zero
 from cf_lrmc.kernels.rows import BATCH, combine, nth
 from cf_lrmc.kernels.threads import over_rows
 
 # A pivot within this many rounding errors of zero marks a dependent column.
 _PIVOT_ROUNDINGS = 64
+
+
+class _Systems(NamedTuple):
+    indptr: Ints
+    indices: Ints
+    values: Floats
+    factors: Floats
+    ridges: Floats
+    rank: int
+    tiny: float
 
 
 def solve_rows(
@@ -19,17 +31,42 @@ def solve_rows(
     Solves the normal equations by Cholesky's method, in O(entries rank^2 + rows rank^3).
     Where a row has too few entries to determine `x`, its last coordinates are zero.
     """
+    out = aligned_zeros(len(indptr) - 1, factors.shape[1], values.dtype)
+    _over_systems(_solve_rows, out, indptr, indices, values, factors, ridges)
+    return out[:, : factors.shape[1]]
+
+
+def last_two_equations(
+    indptr: Ints, indices: Ints, values: Floats, factors: Floats, ridges: Floats
+) -> Floats:
+    """What is left of the same normal equations once all but two unknowns are eliminated.
+
+    For each row that is [aa ab; ab bb] x = [xa; xb]. Returns the arrays xa, xb, aa, ab and bb.
+    """
+    out = np.empty((len(indptr) - 1, 5))
+    _over_systems(_last_two_equations, out, indptr, indices, values, factors, ridges)
+    return out.T
+
+
+def _over_systems(
+    solve: Function,
+    out: Floats,
+    indptr: Ints,
+    indices: Ints,
+    values: Floats,
+    factors: Floats,
+    ridges: Floats,
+) -> None:
     rank, dtype = factors.shape[1], values.dtype
-    out = aligned_zeros(len(indptr) - 1, rank, dtype)
-    arguments = out, indptr, indices, values, padded(factors, dtype), ridges.astype(dtype), rank
+    factors = padded(factors, dtype)
     tiny = _PIVOT_ROUNDINGS * float(np.finfo(dtype).eps)
+    systems = _Systems(indptr, indices, values, factors, ridges.astype(dtype), rank, tiny)
 
     def work(start: int, stop: int) -> None:
-        scratch = aligned_zeros(out.shape[1] + 1, rank, dtype)
-        _solve_rows(*arguments, tiny, scratch[1:], scratch[0], start, stop)
+        scratch = aligned_zeros(factors.shape[1] + 2, rank, dtype)
+        solve(out, systems, scratch[2:], scratch[1], scratch[0], start, stop)
 
-    over_rows(work, indptr, rank * out.shape[1])
-    return out[:, :rank]
+    over_rows(work, indptr, rank * factors.shape[1] // 2, row_overhead=4 * rank)
 
 
 @inlined
@@ -69,40 +106,57 @@ def _factorise(gram: Floats, inverses: Floats, ridge: float, rank: int, tiny: fl
 
 
 @inlined
-def _substitute(x: Floats, upper: Floats, inverses: Floats, rank: int) -> None:
-    """Overwrite `x` with the solution of U' diag(inverses) U y = x."""
+def _eliminate(x: Floats, upper: Floats, inverses: Floats, systems: _Systems, row: int) -> None:
+    """Form a row's normal equations, and reduce them to the triangle `upper @ solution = x`."""
+    first, last, rank = systems.indptr[row], systems.indptr[row + 1], systems.rank
+    for at in range(0, upper.size, lane_count(upper)):
+        store(upper, at, zero(upper))
+    for at in range(0, len(x), lane_count(x)):
+        store(x, at, zero(x))
+    for batch in range(first, last, BATCH):
+        columns = systems.indices[batch : min(batch + BATCH, last)]
+        _add_gram(upper, systems.factors, columns, rank)
+        combine(x, systems.factors, columns, systems.values[batch:])
+    _factorise(upper, inverses, systems.ridges[row], rank, systems.tiny)
     for i in range(rank):
         multiple = x[i] * inverses[i]
         for j in range(np.uintp(i + 1), np.uintp(rank)):
             x[j] -= multiple * upper[i, j]
-    for i in range(rank - 1, -1, -1):
-        remainder = x[i]
-        for j in range(np.uintp(i + 1), np.uintp(rank)):
-            remainder -= upper[i, j] * x[j]
-        x[i] = remainder * inverses[i]
 
 
 @kernel
 def _solve_rows(
     out: Floats,
-    indptr: Ints,
-    indices: Ints,
-    values: Floats,
-    factors: Floats,
-    ridges: Floats,
-    rank: int,
-    tiny: float,
-    gram: Floats,
+    systems: _Systems,
+    upper: Floats,
     inverses: Floats,
+    x: Floats,
     start: int,
     stop: int,
 ) -> None:
     for row in range(start, stop):
-        first, last = indptr[row], indptr[row + 1]
-        for at in range(0, gram.size, lane_count(gram)):
-            store(gram, at, zero(gram))
-        for batch in range(first, last, BATCH):
-            _add_gram(gram, factors, indices[batch : min(batch + BATCH, last)], rank)
-        _factorise(gram, inverses, ridges[row], rank, tiny)
-        combine(out[row], factors, indices[first:last], values[first:last])
-        _substitute(out[row], gram, inverses, rank)
+        _eliminate(x, upper, inverses, systems, row)
+        for i in range(systems.rank - 1, -1, -1):
+            remainder = x[i]
+            for j in range(np.uintp(i + 1), np.uintp(systems.rank)):
+                remainder -= upper[i, j] * out[row, j]
+            out[row, i] = remainder * inverses[i]
+
+
+@kernel
+def _last_two_equations(
+    out: Floats,
+    systems: _Systems,
+    upper: Floats,
+    inverses: Floats,
+    x: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    a, b = systems.rank - 2, systems.rank - 1
+    for row in range(start, stop):
+        _eliminate(x, upper, inverses, systems, row)
+        undo = upper[a, b] * inverses[a]  # the elimination of the first of the two
+        out[row, 0], out[row, 1] = x[a], x[b] + undo * x[a]
+        out[row, 2], out[row, 3] = upper[a, a], upper[a, b]
+        out[row, 4] = upper[b, b] + undo * upper[a, b]

@@ -23,8 +23,6 @@ from cf_lrmc.kernels.jit import Ints
 
 # Waking a thread costs about as much as this many multiplications.
 _SMALLEST_SHARE = 1_500_000
-# Setting up a row costs about as much as this many of its entries.
-_ROW_OVERHEAD = 16
 
 _thread_count: ContextVar[int | None] = ContextVar("thread_count", default=None)
 _blas_controller = cache(ThreadpoolController)
@@ -89,13 +87,18 @@ def over_range(work: Callable[[int, int], None], size: int, cost: int) -> None:
     _run(work, [size * part // parts for part in range(parts + 1)])
 
 
-def over_rows(work: Callable[[int, int], None], indptr: Ints, cost: int) -> None:
-    """Call `work(start, stop)` on ranges of rows with about equal numbers of entries."""
+def over_rows(
+    work: Callable[[int, int], None], indptr: Ints, cost: int, row_overhead: int = 16
+) -> None:
+    """Call `work(start, stop)` on ranges of rows with about equal work.
+
+    An entry costs `cost`, and a row as much as `row_overhead` entries.
+    """
     rows = len(indptr) - 1
-    parts = _parts((int(indptr[-1]) + _ROW_OVERHEAD * rows) * cost)
+    parts = _parts((int(indptr[-1]) + row_overhead * rows) * cost)
     if parts == 1:
         return work(0, rows)
-    load = indptr + np.arange(0, _ROW_OVERHEAD * (rows + 1), _ROW_OVERHEAD)
+    load = indptr + np.arange(0, row_overhead * (rows + 1), row_overhead)
     cuts = np.searchsorted(load, load[-1] * np.arange(1, parts) // parts)
     return _run(work, [0, *cuts.tolist(), rows])
 

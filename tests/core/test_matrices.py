@@ -6,7 +6,7 @@ from cf_lrmc import DataError
 from cf_lrmc.core.biases import fit_biases
 from cf_lrmc.core.dense import thin_qr
 from cf_lrmc.core.low_rank import LowRank
-from cf_lrmc.core.partial_svd import leading_svd
+from cf_lrmc.core.partial_svd import PartialSVD, SparsePlusLowRank, leading_svd
 from cf_lrmc.core.rank import estimate_rank
 from tests.helpers import dense, observations, planted
 
@@ -53,6 +53,25 @@ def test_leading_svd_matches_lapack(rng):
     u, s, vt = np.linalg.svd(dense(data))
     found = leading_svd(data, 3, rng, passes=40)
     assert_allclose(found.matrix().to_dense(), u[:, :3] * s[:3] @ vt[:3], atol=1e-8)
+
+
+def test_the_warm_svd_widens_to_the_threshold_and_sharpens_with_each_call(rng):
+    data = observations(planted((80, 60), rank=20)[1])
+    low_rank = LowRank(rng.standard_normal((80, 3)), rng.standard_normal((60, 3)))
+    u, s, vt = np.linalg.svd(dense(data) + low_rank.to_dense(), full_matrices=False)
+    threshold, partial = (s[14] + s[15]) / 2, PartialSVD(rng)
+    for _ in range(8):
+        found = partial.shrunk(SparsePlusLowRank(data, low_rank), threshold, most=60)
+    assert_allclose(found.matrix().to_dense(), u * np.maximum(s - threshold, 0) @ vt, atol=1e-6)
+    assert len(found.s) == 15
+    assert len(partial.shrunk(data, 0, most=4).s) == 4
+
+
+def test_distance_is_accurate_between_nearly_equal_matrices(rng):
+    model = LowRank(rng.standard_normal((30, 3)), rng.standard_normal((20, 3)))
+    nudge = LowRank(rng.standard_normal((30, 1)), 1e-11 * rng.standard_normal((20, 1)))
+    expected = np.linalg.norm(nudge.to_dense())
+    assert model.svd().distance(model + nudge) == pytest.approx(expected, rel=1e-3)
 
 
 def test_biases_solve_their_ridge_problem_and_find_the_variance_ratios(rng):

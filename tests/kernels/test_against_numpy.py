@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from cf_lrmc.kernels import grouping, products
 from cf_lrmc.kernels.conjugate import Side, refine_rows
-from cf_lrmc.kernels.ridge import solve_rows
+from cf_lrmc.kernels.ridge import last_two_equations, solve_rows
 from tests.helpers import observations
 
 
@@ -58,6 +58,14 @@ def test_sparse_times_dense_on_both_sides(problem):
 def test_exact_ridge_solves(problem):
     found = solve_rows(*problem.data.csr, problem.right, problem.ridges)
     problem.check(found, list(problem.regressions(problem.right, problem.matrix)))
+
+
+def test_elimination_leaves_the_last_two_unknowns(problem, rank):
+    problem = problem if rank > 1 else Problem(problem.matrix.dtype, 2)
+    xa, xb, aa, ab, bb = last_two_equations(*problem.data.csr, problem.right, problem.ridges)
+    found = np.column_stack([bb * xa - ab * xb, aa * xb - ab * xa]) / (aa * bb - ab * ab)[:, None]
+    expected = np.array(list(problem.regressions(problem.right, problem.matrix)))[:, -2:]
+    np.testing.assert_allclose(found, expected, atol=problem.tolerance)
 
 
 def test_a_row_with_too_few_entries_is_still_interpolated():
