@@ -4,7 +4,28 @@ from cf_lrmc.completion import complete
 from cf_lrmc.data.loading import load
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import ConvergenceWarning, DataError, DataWarning
-from cf_lrmc.plugins.classes import ALS, ASD, LMaFit, PowerFactorization
+from cf_lrmc.plugins.classes import (
+    ALS,
+    ASD,
+    IRLS,
+    NIHT,
+    OR1MP,
+    SET,
+    SVP,
+    SVT,
+    ADMiRA,
+    LMaFit,
+    LRGeomCG,
+    MatrixIRLS,
+    NuclearNormFactored,
+    NuclearNormSDP,
+    PowerFactorization,
+    ScGrassMC,
+    SoftImpute,
+    TnnrADMM,
+    TnnrAPGL,
+    TnnrDC,
+)
 from cf_lrmc.plugins.registry import algorithms
 
 __version__ = "0.1.0"
@@ -12,12 +33,28 @@ __version__ = "0.1.0"
 __all__ = [
     "ALS",
     "ASD",
+    "IRLS",
+    "NIHT",
+    "OR1MP",
+    "SET",
+    "SVP",
+    "SVT",
+    "ADMiRA",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
     "LMaFit",
+    "LRGeomCG",
+    "MatrixIRLS",
+    "NuclearNormFactored",
+    "NuclearNormSDP",
     "PowerFactorization",
     "Ratings",
+    "ScGrassMC",
+    "SoftImpute",
+    "TnnrADMM",
+    "TnnrAPGL",
+    "TnnrDC",
     "algorithms",
     "complete",
     "load",

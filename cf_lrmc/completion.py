@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from cf_lrmc.core.driver import Step, StopReason
 from cf_lrmc.core.low_rank import LowRank
-from cf_lrmc.core.rank import estimate_rank
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.core.rank import estimate_rank, largest_determined_rank, numerical_rank
 from cf_lrmc.data.matrices import observe, warn_if_undetermined
 from cf_lrmc.errors import ConvergenceWarning, ParameterError, warn
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.plugins.registry import find_algorithm
+from cf_lrmc.solvers.base import Solver
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +29,8 @@ class Completion:
         stop_reason: "converged" (the observed entries are matched to `tol`), "stalled" (the fit
             stopped improving, as it does on noisy data), "finished" (the method has no further
             step), "max_iter", "callback" or "diverged".
+        optimality_gap: from the two solvers that certify their answer, by what share its nuclear
+            norm may at most exceed the least possible; otherwise None.
         history: `iteration`, relative `residual`, `rank` and `seconds` so far, for each step.
     """
 
@@ -34,6 +38,7 @@ class Completion:
     right: Floats
     stop_reason: StopReason
     history: pd.DataFrame
+    optimality_gap: float | None
 
     @property
     def n_iter(self) -> int:
@@ -75,12 +80,13 @@ def complete(
     seed = solver._draw_seed()
     with using_threads(solver.n_threads):
         data = observe(matrix)
+        solver._check_applicable(data.shape)
         unit = _root_mean_square(data.values) or 1.0
         data = data.with_values(data.values / unit)
-        rank = solver.rank or estimate_rank(data, np.random.default_rng(seed))
-        run = solver._start(data, rank, seed)
+        run = solver._in_units(unit)._start(data, _choose_rank(solver, data, seed), seed)
         run.finish(solver.name, solver.callback, solver.verbose)
-        warn_if_undetermined(data, run.latest.model.rank)
+        model = run.latest.model
+        warn_if_undetermined(data, numerical_rank(model) if solver._finds_rank else model.rank)
 
     if run.stop_reason == "max_iter" and "max_iter" not in parameters and solver.tol:
         warn(
@@ -92,7 +98,16 @@ def complete(
     model, root = run.latest.matrix(), math.sqrt(unit)
     history = pd.DataFrame(run.history, columns=list(Step._fields))
     assert run.stop_reason
-    return Completion(root * model.left, root * model.right, run.stop_reason, history)
+    gap = run.latest.optimality_gap
+    return Completion(root * model.left, root * model.right, run.stop_reason, history, gap)
+
+
+def _choose_rank(solver: Solver, data: Observations, seed: int) -> int:
+    if solver.rank:
+        return solver.rank
+    if solver._finds_rank:  # a cap with room for iterates that overshoot the answer's rank
+        return 2 * largest_determined_rank(data) + 10
+    return estimate_rank(data, np.random.default_rng(seed))
 
 
 def _root_mean_square(values: Floats) -> float:

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -8,7 +10,7 @@ import cf_lrmc
 from cf_lrmc import DataError, DataWarning, complete
 from tests.helpers import planted
 
-EXACT = list(cf_lrmc.algorithms())
+EXACT = [name for name in cf_lrmc.algorithms() if name != "or1mp"]
 MATRIX, GAPPY = planted()
 
 
@@ -19,6 +21,7 @@ def test_recovers_a_planted_matrix_whatever_its_units_or_shape(name, shape, unit
     done = complete(gappy * unit, name)
     assert np.mean((done.to_dense() / unit - matrix) ** 2) < 1e-9
     assert done.stop_reason == "converged"
+    assert np.linalg.matrix_rank(done.to_dense() / unit, tol=1e-3) == 2
 
 
 @pytest.mark.parametrize("name", EXACT)
@@ -57,6 +60,19 @@ def test_stored_zeros_are_observed_and_repeats_are_not_summed():
     with pytest.warns(DataWarning, match="stored again"):
         done = complete(scipy.sparse.coo_array(entries), "asd", rank=1)
     assert_allclose(done.to_dense(), [[0, 1], [0, 2]], atol=1e-8)
+
+
+@pytest.mark.parametrize("name", [name for name in cf_lrmc.algorithms() if "sdp" not in name])
+def test_no_rows_by_columns_array_is_formed(name, rng):
+    sparse = scipy.sparse.random_array((6000, 5000), density=1e-3, rng=rng)
+    with pytest.warns(DataWarning, match="cannot determine"):
+        complete(sparse.tocsr()[:50, :50], name, rank=2, max_iter=2)  # loads the kernels
+    tracemalloc.start()
+    with pytest.warns(DataWarning, match="cannot determine"):
+        complete(sparse, name, rank=2, max_iter=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 6000 * 5000  # a byte for each entry
 
 
 def test_masked_entries_are_missing():

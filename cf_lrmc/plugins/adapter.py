@@ -69,6 +69,7 @@ class Plugin(surprise.AlgoBase):
         )
         with using_threads(solver.n_threads):
             ratings = _as_ratings(trainset)
+            solver._check_applicable((ratings.n_users, ratings.n_items))
             ratings.scale.check_rounding(self.rounding)
             mean, spread = float(ratings._values.mean()), float(ratings._values.std()) or 1.0
             fit = self._fit_standardised(solver, ratings._standardised(mean, spread))

@@ -1,8 +1,12 @@
 """The plugins. Each is a solver, and the few defaults that differ on ratings."""
 
+import math
+from dataclasses import replace
+from typing import Literal
+
 from cf_lrmc import solvers
 from cf_lrmc.core.observations import Observations
-from cf_lrmc.core.parameters import Count, NonNegative
+from cf_lrmc.core.parameters import Count, NonNegative, Positive
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.recipe import Fit, fit_regularised
 from cf_lrmc.plugins.registry import plugin
@@ -10,6 +14,8 @@ from cf_lrmc.solvers.base import Solver
 
 # The penalty switches off the factors that the data cannot support, so one width serves all.
 _ALS_RANK = 32
+# Tastes explain little of a rating, so their singular values lie far below the paper's tau.
+_SVT_TAU_PER_SIDE = 0.1
 
 
 @plugin
@@ -34,4 +40,91 @@ class ASD(Plugin, solvers.ASD):
 
 @plugin
 class LMaFit(Plugin, solvers.LMaFit):
+    pass
+
+
+@plugin
+class NuclearNormSDP(Plugin, solvers.NuclearNormSDP):
+    max_iter: Count = 2
+
+
+@plugin
+class NuclearNormFactored(Plugin, solvers.NuclearNormFactored):
+    pass
+
+
+@plugin
+class SVT(Plugin, solvers.SVT):
+    step: Positive | None = 1.9
+
+    def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
+        assert isinstance(solver, solvers.SVT)
+        tau = solver.tau or _SVT_TAU_PER_SIDE * math.sqrt(math.prod(data.shape))
+        return super()._fit_standardised(replace(solver, tau=tau), data)
+
+
+@plugin
+class SoftImpute(Plugin, solvers.SoftImpute):
+    pass
+
+
+@plugin
+class SVP(Plugin, solvers.SVP):
+    pass
+
+
+@plugin
+class NIHT(Plugin, solvers.NIHT):
+    pass
+
+
+@plugin
+class IRLS(Plugin, solvers.IRLS):
+    pass
+
+
+@plugin
+class MatrixIRLS(Plugin, solvers.MatrixIRLS):
+    pass
+
+
+@plugin
+class ADMiRA(Plugin, solvers.ADMiRA):
+    pass
+
+
+@plugin
+class OR1MP(Plugin, solvers.OR1MP):
+    pass
+
+
+@plugin
+class SET(Plugin, solvers.SET):
+    max_iter: Count = 40
+    reg: NonNegative = 2.0
+    start: Literal["random", "svd"] = "svd"
+
+
+@plugin
+class ScGrassMC(Plugin, solvers.ScGrassMC):
+    pass
+
+
+@plugin
+class LRGeomCG(Plugin, solvers.LRGeomCG):
+    pass
+
+
+@plugin
+class TnnrADMM(Plugin, solvers.TnnrADMM):
+    pass
+
+
+@plugin
+class TnnrAPGL(Plugin, solvers.TnnrAPGL):
+    pass
+
+
+@plugin
+class TnnrDC(Plugin, solvers.TnnrDC):
     pass

@@ -14,7 +14,7 @@ from cf_lrmc.core.biases import Biases, fit_biases
 from cf_lrmc.core.driver import Iterate, Run, Step
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
-from cf_lrmc.plugins.selection import Trial, hold_out, search_rank, try_rank
+from cf_lrmc.plugins.selection import MAX_RANK, Trial, hold_out, search_rank, try_rank
 from cf_lrmc.plugins.shrinkage import Shrinkage, ShrinkageFitter, Split
 from cf_lrmc.progress import progress_bar
 from cf_lrmc.solvers.base import Solver
@@ -54,7 +54,10 @@ def fit_with_recipe(solver: Solver, data: Observations, biased: bool, early_stop
             advance(f"rank {rank} is best after {trial.iterations} iterations")
             return trial
 
-        best = attempt(solver.rank) if solver.rank else search_rank(attempt, data)
+        if solver.rank or solver._finds_rank:
+            best = attempt(solver.rank or MAX_RANK)
+        else:
+            best = search_rank(attempt, data)
 
     run = _run(replace(solver, max_iter=best.iterations), (1 / unit) * residual, best.rank, seed)
     factors = best.learnt.apply(unit * run.latest.model, data)

@@ -21,8 +21,9 @@ _SLICES = 10
 _ENOUGH_HELD_OUT, _MOST_HELD_OUT = 10_000, 50_000
 _MOST_SPLITS = 5
 # Ratios of mean squared errors.
-_CLEAR_GAIN, _SHARP_GAIN = 1 - 5e-4, 0.97
-_PATIENCE = 3
+_CLEAR_GAIN, _CLEAR_LOSS, _SHARP_GAIN = 0.999, 0.992, 0.97
+# In checkpoints. The first few are close together, and some solvers start slowly.
+_PATIENCE, _GRACE = 2, 3
 _CHECKPOINT_GROWTH = 1.4
 # Where the search for the rank sets out from.
 _RATINGS_PER_PARAMETER = 4
@@ -68,7 +69,7 @@ def try_rank(
         curve[iterations], learnt = judge([run.latest for run in runs])
         trials.append(Trial(curve[iterations], rank, iterations, learnt, curve))
         earlier, recent = trials[:-_PATIENCE], trials[-_PATIENCE:]
-        idle = earlier and _best(recent).error > _CLEAR_GAIN * _best(earlier).error
+        idle = len(earlier) >= _GRACE and _best(recent).error > _CLEAR_GAIN * _best(earlier).error
         if idle or all(run.stop_reason for run in runs):
             break
     return _best(trials)
@@ -88,9 +89,12 @@ def search_rank(attempt: Callable[[int], Trial[Extra]], data: Observations) -> T
         return trials[rank].error < _CLEAR_GAIN * over.error
 
     best = trials[start]
-    for factor in (2, 0.5):
-        while improves(rank := int(best.rank * factor), best):
-            best = trials[rank]
+    while improves(2 * best.rank, best):
+        best = trials[2 * best.rank]
+    # Where twice the rank does about as well, the optimum is flat, and half will do no better.
+    if 2 * start not in trials or best.error < _CLEAR_LOSS * trials[2 * start].error:
+        while improves(best.rank // 2, best):
+            best = trials[best.rank // 2]
     neighbours = [trials[rank] for rank in (best.rank // 2, best.rank * 2) if rank in trials]
     if any(best.error < _SHARP_GAIN * trial.error for trial in neighbours):
         for rank in (best.rank * 3 // 4, best.rank * 3 // 2):

@@ -65,18 +65,19 @@ class ShrinkageFitter:
         places = np.unique(np.round(np.geomspace(1, rank, _MOST_KNOTS))) - 1
         knots = np.log1p(places)
         parts = np.concatenate(
-            [_parts(model, knots, *at) for model, at in zip(models, self._positions, strict=True)]
+            [_parts(model, knots, *at) for model, at in zip(models, self._positions, strict=True)],
+            axis=1,
         )
 
         heights, curves = self._regress(parts), []
         freedoms = len(knots)
         for count_knots, basis in self._count_bases:
-            curves.append(Curve(count_knots, self._regress(basis * (parts @ heights)[:, None])))
-            parts = parts * (basis @ curves[-1].heights)[:, None]
+            curves.append(Curve(count_knots, self._regress(basis * (heights @ parts))))
+            parts *= curves[-1].heights @ basis
             freedoms += len(count_knots) - 1
         heights = self._regress(parts)
 
-        fitted = parts @ heights
+        fitted = heights @ parts
         noise = float(np.mean(np.square(self._targets - fitted), dtype=np.float64))
         # James and Stein's rule: keep only what the fit explains beyond what chance would.
         trust = max(0, 1 - ratio(freedoms * noise, float(fitted @ fitted)))
@@ -92,26 +93,26 @@ class ShrinkageFitter:
         return knots, _hats(logs, knots)
 
     def _regress(self, features: Floats) -> Floats:
-        """Non-negative least squares, on the square root of the small Gram matrix."""
-        wide = features.astype(np.float64)
-        powers, axes = np.linalg.eigh(wide.T @ wide)
-        kept = powers > 1e-12 * powers[-1]
+        """Non-negative least squares on rows of features, through their small Gram matrix."""
+        lengths = np.sqrt(np.einsum("ij,ij->i", features, features), dtype=np.float64)
+        lengths[lengths == 0] = 1
+        powers, axes = np.linalg.eigh(features @ features.T / np.outer(lengths, lengths))
+        kept = powers > 1e-5
         if not kept.any():
-            return np.zeros(features.shape[1], np.float32)
+            return np.zeros(len(features), np.float32)
         roots, axes = np.sqrt(powers[kept]), axes[:, kept]
-        targets = self._targets @ wide @ axes / roots
-        return scipy.optimize.nnls((axes * roots).T, targets)[0].astype(np.float32)
+        targets = (features @ self._targets / lengths) @ axes / roots
+        return np.asarray(scipy.optimize.nnls((axes * roots).T, targets)[0] / lengths, np.float32)
 
 
 def _hats(points: Floats, knots: Floats) -> Floats:
-    """For each point, the weight that linear interpolation gives to each knot."""
-    columns = [np.interp(points, knots, unit) for unit in np.eye(len(knots))]
-    return np.stack(columns, axis=1, dtype=np.float32)
+    """For each knot, the weight that linear interpolation gives it at each point."""
+    return np.array([np.interp(points, knots, unit) for unit in np.eye(len(knots))], np.float32)
 
 
 def _parts(model: LowRank, knots: Floats, rows: Ints, columns: Ints) -> Floats:
     """The model's entries, split by which singular values they come from."""
     u, s, v = model.svd()
-    weights = s[:, None] * _hats(np.log1p(np.arange(len(s))), knots)
-    parts: Floats = (u.take(rows, axis=0) * v.take(columns, axis=0)) @ weights
+    weights = s * _hats(np.log1p(np.arange(len(s))), knots)
+    parts: Floats = weights @ (u.take(rows, axis=0) * v.take(columns, axis=0)).T
     return parts

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar, dataclass_transform
+from typing import ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Solver(ABC):
     """
 
     name: ClassVar[str]
+    # Whether the method settles on a rank by itself, so that `rank` is only a cap.
+    _finds_rank: ClassVar[bool] = False
 
     rank: Count | None = None
     max_iter: Count = 5000
@@ -47,6 +49,14 @@ class Solver(ABC):
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
         """Yield an iterate for each step. The data's mean square is 1, and the rank fits it."""
+
+    def _check_applicable(self, shape: tuple[int, int]) -> None:
+        """Raise if the matrix is too large for the method, or an extra is missing."""
+        return
+
+    def _in_units(self, unit: float) -> Self:
+        """The solver for the same data divided by `unit`."""
+        return self
 
     def _start(self, data: Observations, rank: int, seed: int) -> Run:
         """A run on `data` that has not taken its first step."""

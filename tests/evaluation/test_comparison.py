@@ -34,7 +34,7 @@ def compiled():
 
 def count_late_compilations():
     late = 0
-    train, test = next(iter(KFolds(synthetic_ratings(200, 150, 9000), 5, 0)))
+    train, test = next(iter(KFolds(synthetic_ratings(60, 40, 1500), 5, 0)))
     for cls in cf_lrmc.algorithms().values():
         comparison._compile(algo := cls(max_iter=8))
         before = compiled()

@@ -96,7 +96,8 @@ def test_exactly_max_iter_iterations_run(cls, max_iter):
 
 
 def test_a_rank_is_honoured_or_lowered_to_fit(cls):
-    assert brief(cls, rank=3).fit(trainset(TRAIN)).pu.shape == (40, 3)
+    width = brief(cls, rank=3).fit(trainset(TRAIN)).pu.shape[1]
+    assert width <= 3 if cls._finds_rank else width == 3
     assert brief(cls, rank=500).fit(trainset(TRAIN)).qi.shape[1] <= 30
 
 

@@ -1,0 +1,1 @@
+"""Pursuits that gather rank-one atoms."""

@@ -1,0 +1,1 @@
+"""Gradient steps that are cut back to the rank."""

@@ -1,0 +1,1 @@
+"""Minimising the nuclear norm, which needs no rank."""

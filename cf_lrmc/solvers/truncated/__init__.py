@@ -1,0 +1,1 @@
+"""Minimising the sum of all singular values but the largest."""

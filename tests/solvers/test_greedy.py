@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from numpy.linalg import lstsq, norm
+
+from cf_lrmc import complete, solvers
+from tests.helpers import planted
+from tests.solvers.textbook import RANK, SEEN, M, assert_follows, bases, iterates, residual
+
+
+def atoms_of(matrix, count):
+    u, v = bases(matrix, count)
+    return list(np.einsum("ik,jk->kij", u, v))
+
+
+def best_sum(atoms):
+    weights = lstsq(np.column_stack([atom[SEEN] for atom in atoms]), M[SEEN])[0]
+    return np.tensordot(weights, atoms, 1)
+
+
+@pytest.mark.usefixtures("exact_inner_solves")
+def test_admira_follows_the_surveys_table():
+    def textbook():
+        x, atoms = np.zeros_like(M), []
+        while True:
+            atoms = atoms_of(best_sum(atoms + atoms_of(residual(x), 2 * RANK)), RANK)
+            yield (x := best_sum(atoms))
+
+    assert_follows(solvers.ADMiRA(), textbook(), steps=6)
+
+
+@pytest.mark.usefixtures("exact_inner_solves")
+@pytest.mark.parametrize("economic", [False, True])
+def test_or1mp_follows_the_textbook(economic):
+    def textbook():
+        x, atoms = np.zeros_like(M), []
+        while True:
+            atoms = ([x] if economic else atoms) + atoms_of(residual(x), 1)
+            yield (x := best_sum(atoms))
+
+    assert_follows(solvers.OR1MP(economic=economic), textbook(), steps=8, rank=8)
+
+
+@pytest.mark.parametrize("economic", [False, True])
+def test_or1mp_keeps_its_guarantees(economic):
+    before = norm(M)
+    for iterate in iterates(solvers.OR1MP(economic=economic), 20, rank=20):
+        model = iterate.model
+        errors = residual(model.to_dense())
+        assert norm(errors) ** 2 <= (1 - 1 / min(M.shape)) * before**2
+        products = np.diag(model.left.T @ errors @ model.right)
+        assert abs(products.sum() if economic else abs(products).max()) < 1e-9
+        before = norm(errors)
+
+
+def test_or1mp_finishes_at_its_rank():
+    done = complete(planted()[1], "or1mp", rank=4)
+    assert (done.stop_reason, done.n_iter, done.left.shape[1]) == ("finished", 4, 4)

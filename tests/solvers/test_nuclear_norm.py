@@ -1,0 +1,91 @@
+import sys
+
+import cvxpy
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from cf_lrmc import DataError, DataWarning, complete, solvers
+from tests.helpers import planted
+from tests.solvers.textbook import SEEN, M, assert_follows, iterates, residual, shrink
+
+
+def nuclear_norm(matrix):
+    return np.linalg.norm(matrix, "nuc")
+
+
+@pytest.mark.parametrize("name", ["nuclear-norm-sdp", "nuclear-norm-factored"])
+def test_the_optimum_is_cvxpys_even_where_recovery_fails(name):
+    _, gappy = planted((14, 12), rank=5, share=0.5)
+    seen, x = ~np.isnan(gappy), cvxpy.Variable(gappy.shape)
+    least = cvxpy.Problem(cvxpy.Minimize(cvxpy.normNuc(x)), [x[seen] == gappy[seen]]).solve(
+        cvxpy.CLARABEL
+    )
+    with pytest.warns(DataWarning, match="cannot determine"):
+        done = complete(gappy, name, tol=1e-8)
+    assert nuclear_norm(done.to_dense()) == pytest.approx(least, rel=1e-5)
+    assert_allclose(done.to_dense()[seen], gappy[seen], atol=1e-5)
+    assert done.optimality_gap < 1e-4
+
+
+def test_the_certificate_is_withheld_when_the_width_is_too_small():
+    """Rank one fits the survey's 2 x 2 example exactly, with a 10, but is not the optimum."""
+    done = complete([[1, 5], [2, np.nan]], "nuclear-norm-factored", rank=1, max_iter=3000)
+    assert done.predict(1, 1) == pytest.approx(10, abs=0.1)
+    assert done.optimality_gap >= 1 - 7 / 11.4
+    assert done.stop_reason != "converged"
+
+
+@pytest.mark.parametrize("name", ["nuclear-norm-sdp", "nuclear-norm-factored"])
+def test_the_surveys_example_has_least_nuclear_norm_at_one(name):
+    with pytest.warns(DataWarning, match="cannot determine"):
+        assert complete([[1, 5], [2, np.nan]], name).predict(1, 1) == pytest.approx(1, abs=1e-2)
+
+
+def test_the_program_refuses_what_it_cannot_do(monkeypatch):
+    with pytest.raises(DataError, match=r"at most 400 .* nuclear-norm-factored"):
+        complete(np.ones((300, 101)), "nuclear-norm-sdp")
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    with pytest.raises(ImportError, match="`sdp` extra"):
+        complete(np.ones((3, 3)), "nuclear-norm-sdp")
+
+
+@pytest.mark.usefixtures("exact_inner_solves")
+def test_svt_follows_the_textbook():
+    def textbook():
+        y = np.zeros_like(M)
+        while not shrink(y + 1.5 * M, 60).any():
+            y += 1.5 * M
+        x = np.zeros_like(M)
+        while True:
+            y += 1.5 * residual(x)
+            yield (x := shrink(y, 60))
+
+    assert_follows(solvers.SVT(tau=60, step=1.5), textbook(), rank=24)
+
+
+def test_svt_repeats_the_papers_run(rng):
+    """Cai, Candès and Shen report 117 iterations and an error of 1.64e-4."""
+    matrix = rng.standard_normal((1000, 10)) @ rng.standard_normal((10, 1000))
+    share = 6 * 19_900 / matrix.size
+    gappy = np.where(rng.random(matrix.shape) < share, matrix, np.nan)
+    done = complete(gappy, "svt", tau=5000, step=1.2 / share, tol=1e-4)
+    assert 105 <= done.n_iter <= 135
+    assert np.linalg.norm(done.to_dense() - matrix) < 2e-4 * np.linalg.norm(matrix)
+
+
+def test_svt_with_too_long_a_step_warns_and_stays_finite():
+    with pytest.warns(UserWarning, match="diverged|cannot determine") as caught:
+        done = complete(planted()[1], "svt", step=50)
+    assert "diverged" in str(caught[0].message)
+    assert np.isfinite(done.to_dense()).all()
+
+
+@pytest.mark.parametrize("step", [1, None])
+def test_soft_impute_reaches_cvxpys_optimum(step):
+    x, penalty = cvxpy.Variable(M.shape), 0.1 * np.linalg.norm(M, 2)
+    loss = cvxpy.sum_squares(cvxpy.multiply(SEEN, x - M)) / 2 + penalty * cvxpy.normNuc(x)
+    cvxpy.Problem(cvxpy.Minimize(loss)).solve(cvxpy.SCS, eps=1e-8)
+    path = iterates(solvers.SoftImpute(reg=0.1, step=step), 300, rank=24)
+    assert_allclose(path[-1].model.to_dense(), x.value, atol=1e-4)
+    assert path[0].model.rank < path[-1].model.rank
