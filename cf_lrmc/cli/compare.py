@@ -11,7 +11,7 @@ from cf_lrmc.cli import reading
 from cf_lrmc.cli.output import INTERRUPTED, PARTLY_FAILED, AsJson, print_json, print_table, say
 from cf_lrmc.cli.tracking import can_track, track_and_say
 from cf_lrmc.evaluation.comparison import Result, Scores, cross_validate
-from cf_lrmc.evaluation.contenders import build
+from cf_lrmc.evaluation.contenders import build, expand, obstacle
 from cf_lrmc.evaluation.folds import KFolds
 from cf_lrmc.plugins.adapter import Plugin
 
@@ -24,7 +24,7 @@ def compare(
     ] = None,
     algorithms: Annotated[
         str,
-        typer.Option("--algorithms", "-a", help="Names from `cf-lrmc algorithms`, with commas."),
+        typer.Option("--algorithms", "-a", help="Names from `cf-lrmc algorithms`, or all."),
     ] = DEFAULT_ALGORITHMS,
     folds: Annotated[int, typer.Option(help="The number of cross-validation folds.")] = 5,
     seed: Annotated[
@@ -48,15 +48,18 @@ def compare(
 ) -> None:
     """Cross-validate algorithms on the same folds, and track the runs in MLflow."""
     names = [name.strip() for name in algorithms.split(",") if name.strip()]
-    algos = build(names, param or [], seed)
+    algos = build(expand(names), param or [], seed)
     track = track and can_track(required=experiment is not None)
     data = data or _default_data()
     ratings = reading.read(data, (user_column, item_column, rating_column), scale, sep, encoding)
     say(f"{data}: {ratings}")
     splits = KFolds(ratings, folds, seed)
-    for algo in algos.values():
+    for name, algo in list(algos.items()):
         if isinstance(algo, Plugin):
             ratings.scale.check_rounding(algo.rounding)
+        if name not in names and (reason := obstacle(algo, ratings)):
+            say(f"Skipped {name}: {reason}")
+            del algos[name]
 
     results: list[Result] = []
     interrupted = False

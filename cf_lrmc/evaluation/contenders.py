@@ -8,9 +8,11 @@ from typing import Any
 import surprise
 
 from cf_lrmc.core.parameters import parameters
-from cf_lrmc.errors import ParameterError
+from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.errors import DataError, MissingExtraError, ParameterError
 from cf_lrmc.plugins.adapter import Plugin
-from cf_lrmc.plugins.registry import find_algorithm
+from cf_lrmc.plugins.registry import algorithms, find_algorithm
+from cf_lrmc.solvers.base import Solver
 
 SURPRISE = {
     "surprise-svd": surprise.SVD,
@@ -56,6 +58,21 @@ def build(names: Sequence[str], settings: Sequence[str], seed: int) -> dict[str,
         for name in takers:
             chosen[name][key] = value
     return {name: cls(**chosen[name]) for name, cls in classes.items()}
+
+
+def expand(names: Sequence[str]) -> list[str]:
+    """Put every algorithm of ours in place of `all`."""
+    return [each for name in names for each in (algorithms() if name == "all" else [name])]
+
+
+def obstacle(algo: surprise.AlgoBase, ratings: Ratings) -> str | None:
+    """Why the algorithm cannot run on these ratings here, if it cannot."""
+    try:
+        if isinstance(algo, Solver):
+            algo._check_applicable((ratings.n_users, ratings.n_items))
+    except (DataError, MissingExtraError) as error:
+        return str(error)
+    return None
 
 
 def describe(algo: surprise.AlgoBase) -> dict[str, Any]:

@@ -115,6 +115,16 @@ def test_a_mistake_gives_one_message_and_status_two(cli, arguments, cause):
     assert cause in err
 
 
+def test_all_lists_what_it_skips(cli):
+    stars(users=420, items=6).to_csv("a.csv", index=False)
+    brief = "--param", "max_iter=1", "--param", "rank=1", "--folds", "2", "--no-track", "--json"
+    status, out, err = cli("compare", "a.csv", "--algorithms", "all", *brief)
+    ran = {row["algorithm"] for row in json.loads(out)}
+    assert status == 0
+    assert set(cf_lrmc.algorithms()) - ran == {"nuclear-norm-sdp"}
+    assert "Skipped nuclear-norm-sdp: nuclear-norm-sdp is dense" in err
+
+
 def test_the_listings(cli):
     names = [row["algorithm"] for row in json.loads(cli("algorithms", "--json").out)]
     assert names == list(cf_lrmc.algorithms())
