@@ -10,7 +10,7 @@ import cmfrec
 import numpy as np
 import scipy.sparse
 import surprise
-from common import movielens_1m, print_table, rmse, seconds, trainset, triples
+from common import movielens_1m, print_table, rmse, score, seconds
 from libmf import mf
 
 import cf_lrmc
@@ -32,9 +32,7 @@ users, items = test.user.to_numpy(), test.item.to_numpy()
 
 
 def on_trainset(algo: surprise.AlgoBase) -> Timed:
-    fitted_on = trainset(train)
-    took = seconds(lambda: algo.fit(fitted_on), 3)
-    return took, rmse([each.est for each in algo.test(triples(test))], test)
+    return min(score(algo, train, test) for _ in range(3))
 
 
 def ours(sweeps: int) -> Timed:

@@ -9,6 +9,7 @@ import pandas as pd
 import surprise
 
 import cf_lrmc
+from cf_lrmc.data.catalogue import data_home
 
 COLUMNS = ["user", "item", "rating"]
 
@@ -24,6 +25,25 @@ def movielens_1m() -> tuple[pd.DataFrame, pd.DataFrame]:
     """A random 90/10 split, with integer ids as some peers need them."""
     frame = cf_lrmc.load("ml-1m").to_frame()[COLUMNS]
     return holdout(frame.astype({"user": int, "item": int}), 0.1)
+
+
+def split(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A benchmark's training and test ratings, from the files under `$CF_LRMC_DATA`."""
+    if name == "ml-1m":
+        return movielens_1m()
+    files = ("u1.base", "u1.test") if name == "ml-100k" else ("train.tsv", "test.tsv")
+    train, test = (
+        pd.read_csv(data_home() / name / file, sep="\t", header=None, usecols=range(3))
+        for file in files
+    )
+    return train.set_axis(COLUMNS, axis=1), test.set_axis(COLUMNS, axis=1)
+
+
+def score(algo: surprise.AlgoBase, train: pd.DataFrame, test: pd.DataFrame) -> tuple[float, float]:
+    """Fit seconds and test RMSE, through Surprise's interface."""
+    fitted_on = trainset(train)
+    took = seconds(lambda: algo.fit(fitted_on))
+    return took, rmse([each.est for each in algo.test(triples(test))], test)
 
 
 def trainset(frame: pd.DataFrame) -> surprise.Trainset:
