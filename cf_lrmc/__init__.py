@@ -27,6 +27,7 @@ from cf_lrmc.plugins.classes import (
     TnnrDC,
 )
 from cf_lrmc.plugins.registry import algorithms
+from cf_lrmc.recommend.recommender import Recommender
 
 __version__ = "0.1.0"
 
@@ -50,6 +51,7 @@ __all__ = [
     "NuclearNormSDP",
     "PowerFactorization",
     "Ratings",
+    "Recommender",
     "ScGrassMC",
     "SoftImpute",
     "TnnrADMM",

@@ -97,7 +97,7 @@ class Observations:
         pattern, order = self.pattern.transposition
         return Observations(pattern, gather(self.values, order))
 
-    def with_values(self, values: Floats) -> Observations:
+    def with_values(self, values: NDArray[Any]) -> Observations:
         return Observations(self.pattern, values.astype(self.dtype, copy=False))
 
     def subset(self, keep: NDArray[np.bool_]) -> Observations:
@@ -105,6 +105,14 @@ class Observations:
         indptr = np.r_[0, np.cumsum(keep)][self.pattern.indptr]
         pattern = Pattern(indptr, self.pattern.indices[keep], self.shape)
         return Observations(pattern, self.values[keep])
+
+    def take_rows(self, keep: NDArray[np.bool_]) -> Observations:
+        """The matrix of only the marked rows."""
+        entries, counts = np.repeat(keep, self.pattern.counts), self.pattern.counts[keep]
+        indptr, shape = np.r_[0, np.cumsum(counts)], (len(counts), self.shape[1])
+        return Observations(
+            Pattern(indptr, self.pattern.indices[entries], shape), self.values[entries]
+        )
 
     def scaled(self, rows: Floats, columns: Floats) -> Observations:
         """diag(rows) P(M) diag(columns)"""

@@ -39,6 +39,12 @@ def parameters(owner: object) -> dict[str, Any]:
     return {name: getattr(owner, name) for name in annotations(type(owner))}
 
 
+def plain_parameters(owner: object) -> dict[str, Any]:
+    """Those that are numbers, words or None, and so can be written down."""
+    plain = int | float | str | None
+    return {name: value for name, value in parameters(owner).items() if isinstance(value, plain)}
+
+
 def validate(owner: object) -> None:
     """Refuse an invalid parameter, and turn the NumPy scalars of a grid into plain values."""
     for name, annotation in annotations(type(owner)).items():

@@ -55,10 +55,14 @@ class Ids:
         return np.array([*map(self.code, distinct.raw), UNKNOWN], np.int32)[positions]
 
     def decode(self, codes: Ints) -> pd.Index[Any]:
+        return self._index.take(codes)
+
+    @cached_property
+    def _index(self) -> pd.Index[Any]:
         ids: pd.Index[Any] = pd.Index(_objects(self.raw), dtype=object)
         if len(set(map(type, self.raw))) == 1:
             ids = ids.infer_objects()
-        return ids.take(codes)
+        return ids
 
     def keep_used(self, codes: Ints) -> tuple[Ints, Ids]:
         """Number again only the ids that `codes` holds."""

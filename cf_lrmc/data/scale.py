@@ -29,6 +29,17 @@ class Scale(NamedTuple):
         steps = f"in steps of {self.step:g}" if self.step else "continuous"
         return f"{self.low:g} to {self.high:g}, {steps}"
 
+    @property
+    def liked(self) -> float:
+        """Ratings from here up count as liked: the top quarter, such as 4 and 5 of five stars.
+
+        Between two levels, where there are levels.
+        """
+        quarter = 0.75 * (self.high - self.low)
+        if self.step:
+            quarter = self.step * (math.ceil(quarter / self.step - _ON_GRID) - 0.5)
+        return self.low + quarter
+
     def check_rounding(self, rounding: Rounding) -> None:
         if rounding == "nearest" and not self.step:
             raise ParameterError(

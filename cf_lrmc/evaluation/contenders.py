@@ -7,7 +7,7 @@ from typing import Any
 
 import surprise
 
-from cf_lrmc.core.parameters import parameters
+from cf_lrmc.core.parameters import plain_parameters
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import DataError, MissingExtraError, ParameterError
 from cf_lrmc.plugins.adapter import Plugin
@@ -78,7 +78,7 @@ def obstacle(algo: surprise.AlgoBase, ratings: Ratings) -> str | None:
 def describe(algo: surprise.AlgoBase) -> dict[str, Any]:
     """The parameters that decide an algorithm's results, as far as it keeps them."""
     if isinstance(algo, Plugin):
-        kept = parameters(algo)
+        kept = plain_parameters(algo)
     else:
         kept = {k: v for k, v in vars(algo).items() if k in _parameter_names(type(algo))}
     return {name: value for name, value in kept.items() if name not in ("verbose", "callback")}

@@ -139,6 +139,20 @@ def store_totals(_: Any, array: Any, offset: Any, a: Any, b: Any, c: Any, d: Any
     return types.void(array, types.intp, a, b, c, d), build
 
 
+@intrinsic
+def any_above(_: Any, lanes: Any, bound: Any) -> Any:
+    """Whether any number of a line is greater than `bound`."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        bounds = _broadcast(context, builder, values[1], bound, lanes)
+        bits = builder.bitcast(
+            builder.fcmp_ordered(">", values[0], bounds), ir.IntType(lanes.count)
+        )
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(lanes, bound), build
+
+
 def _broadcast(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
     if isinstance(source, Lanes):
         return value

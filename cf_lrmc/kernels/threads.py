@@ -83,7 +83,7 @@ def using_threads(count: int | None) -> Iterator[None]:
 
 def over_range(work: Callable[[int, int], None], size: int, cost: int) -> None:
     """Call `work(start, stop)` on equal parts of a range whose elements each cost `cost`."""
-    parts = _parts(size * cost)
+    parts = min(_parts(size * cost), max(size, 1))
     _run(work, [size * part // parts for part in range(parts + 1)])
 
 

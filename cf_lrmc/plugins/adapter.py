@@ -12,7 +12,14 @@ from numpy.typing import NDArray
 from cf_lrmc.core.driver import Step
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
-from cf_lrmc.core.parameters import Count, NonNegative, annotations, parameters, validate
+from cf_lrmc.core.parameters import (
+    Count,
+    NonNegative,
+    annotations,
+    parameters,
+    plain_parameters,
+    validate,
+)
 from cf_lrmc.data.ids import UNKNOWN
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.scale import Rounding
@@ -22,10 +29,23 @@ from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.plugins import pickling
 from cf_lrmc.plugins.recipe import Fit, fit_with_recipe
+from cf_lrmc.recommend.contents import About, gather
 from cf_lrmc.recommend.rating_model import RatingModel
+from cf_lrmc.recommend.recommender import Recommender, Titles
 from cf_lrmc.solvers.base import Solver, parametrised
 
-_FITTED = {"_model", "_history", "trainset", "bu", "bi", "pu", "qi", "history_"}
+_FITTED = {
+    "_ratings",
+    "_model",
+    "_history",
+    "_recommender",
+    "trainset",
+    "bu",
+    "bi",
+    "pu",
+    "qi",
+    "history_",
+}
 
 
 class NotFittedError(AttributeError):
@@ -64,9 +84,7 @@ class Plugin(surprise.AlgoBase):
     def fit(self, trainset: surprise.Trainset | Ratings) -> Self:
         """Learn from a Trainset, or from `Ratings`, which spares building Surprise's lists."""
         validate(self)
-        solver = self._solver_class(
-            **{name: getattr(self, name) for name in annotations(self._solver_class)}
-        )
+        solver = self._solver()
         with using_threads(solver.n_threads):
             ratings = _as_ratings(trainset)
             solver._check_applicable((ratings.n_users, ratings.n_items))
@@ -82,18 +100,23 @@ class Plugin(surprise.AlgoBase):
         history = {name: [step[at] for step in fit.history] for at, name in enumerate(Step._fields)}
         held_out = [fit.held_out_rmse.get(step.iteration, math.nan) for step in fit.history]
         history["held_out_rmse"] = [spread * error for error in held_out]
-        self._adopt(RatingModel(ratings, mean, bu, bi, LowRank(left, right)), history)
+        self._adopt(ratings, RatingModel.of(ratings, mean, (bu, bi), LowRank(left, right)), history)
         # Where repeats were dropped, the caller's trainset has another mean than the model's.
         if isinstance(trainset, surprise.Trainset) and trainset.n_ratings == len(ratings):
             self.trainset = trainset
         return self
 
+    def _solver(self) -> Solver:
+        cls = self._solver_class
+        return cls(**{name: getattr(self, name) for name in annotations(cls)})
+
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
         return fit_with_recipe(solver, data, self.biased, self.early_stopping)
 
-    def _adopt(self, model: RatingModel, history: dict[str, list[Any]]) -> None:
-        self._model, self._history = model, history
-        self.trainset = LazyTrainset(model.ratings)
+    def _adopt(self, ratings: Ratings, model: RatingModel, history: dict[str, list[Any]]) -> None:
+        self._ratings, self._model, self._history = ratings, model, history
+        self._recommender: Recommender | None = None
+        self.trainset = LazyTrainset(ratings)
         self.bu, self.bi = model.user_biases, model.item_biases
         self.pu, self.qi = model.factors.left, model.factors.right
 
@@ -116,10 +139,10 @@ class Plugin(surprise.AlgoBase):
         verbose: bool = False,
     ) -> surprise.Prediction:
         """Predict from raw ids. `details["cold"]` says that one of them was unknown."""
-        ratings = self._model.ratings
-        row, column = ratings._users.code(uid), ratings._items.code(iid)
-        estimate = np.array(self._model.estimate(row, column))
-        estimate = ratings.scale.finish(estimate, self.rounding, clip)
+        model = self._model
+        row, column = model.users.code(uid), model.items.code(iid)
+        estimate = np.array(model.estimate(row, column))
+        estimate = model.scale.finish(estimate, self.rounding, clip)
         details = {"was_impossible": False, "cold": UNKNOWN in (row, column)}
         prediction = surprise.Prediction(uid, iid, r_ui, float(estimate), details)
         if verbose:
@@ -152,8 +175,27 @@ class Plugin(surprise.AlgoBase):
         model = self._model
         rows, columns = model.codes(users, items)
         with using_threads(self.n_threads):
-            estimates = model.ratings.scale.finish(model.estimates(rows, columns), self.rounding)
+            estimates = model.predictions(rows, columns, self.rounding)
         return estimates, (rows == UNKNOWN) | (columns == UNKNOWN)
+
+    def to_recommender(self, titles: Titles | None = None) -> Recommender:
+        """Top-N lists from this fit, and a model to save and serve.
+
+        The first call learns which items users pick, which takes longer than `fit` itself.
+        `titles` maps items to their titles; by default they are those of the `Ratings`.
+        """
+        if not self._recommender:
+            solver = self._solver()
+            with using_threads(solver.n_threads):
+                contents = gather(self._ratings, self._model, solver._draw_seed())
+            about = About(self.name, plain_parameters(self), self.rounding)
+            untitled = Recommender(contents, about, solver.n_threads)
+            self._recommender = untitled._with_titles(self._ratings.titles)
+        return self._recommender if titles is None else self._recommender._with_titles(titles)
+
+    def recommend(self, user: Hashable, n: int = 10, **options: Any) -> pd.DataFrame:
+        """Short for `to_recommender().recommend(...)`."""
+        return self.to_recommender().recommend(user, n, **options)
 
     def get_neighbors(self, iid: int, k: int) -> list[int]:
         """The `k` inner ids whose factors have the largest cosine with this one's.
@@ -181,7 +223,7 @@ class Plugin(surprise.AlgoBase):
             for name, value in vars(self).items()
             if name not in _FITTED and name not in annotations(type(self))
         }
-        fitted = (self._model, self._history) if hasattr(self, "_model") else None
+        fitted = (self._ratings, self._model, self._history) if hasattr(self, "_model") else None
         return pickling.to_state(parameters(self), settings, fitted)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -10,10 +10,9 @@ from cf_lrmc.core.parameters import Count, NonNegative, Positive
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.recipe import Fit, fit_regularised
 from cf_lrmc.plugins.registry import plugin
+from cf_lrmc.solvers.alternating.als import RATINGS_RANK, RATINGS_REG
 from cf_lrmc.solvers.base import Solver
 
-# The penalty switches off the factors that the data cannot support, so one width serves all.
-_ALS_RANK = 32
 # Tastes explain little of a rating, so their singular values lie far below the paper's tau.
 _SVT_TAU_PER_SIDE = 0.1
 
@@ -21,11 +20,11 @@ _SVT_TAU_PER_SIDE = 0.1
 @plugin
 class ALS(Plugin, solvers.ALS):
     max_iter: Count = 10
-    reg: NonNegative = 1.2
+    reg: NonNegative = RATINGS_REG
     early_stopping: bool = False
 
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
-        return fit_regularised(solver, data, self.rank or _ALS_RANK, self.early_stopping)
+        return fit_regularised(solver, data, self.rank or RATINGS_RANK, self.early_stopping)
 
 
 @plugin

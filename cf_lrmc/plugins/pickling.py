@@ -16,7 +16,7 @@ from cf_lrmc.recommend.rating_model import RatingModel
 
 VERSION = 1
 
-Fitted = tuple[RatingModel, dict[str, list[Any]]]
+Fitted = tuple[Ratings, RatingModel, dict[str, list[Any]]]
 
 
 def to_state(
@@ -26,11 +26,10 @@ def to_state(
     state = {"version": VERSION, "parameters": parameters, "settings": settings}
     if not fitted:
         return state
-    model, history = fitted
+    ratings, model, history = fitted
     if not _is_picklable(parameters["callback"]):
         warn("The callback cannot be pickled, so the model is stored without it.")
         parameters["callback"] = None
-    ratings = model.ratings
     return state | {
         "history": history,
         "ratings": {
@@ -73,8 +72,8 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
         titles=table["titles"],
     )
     factors = LowRank(model["pu"], model["qi"])
-    fitted = RatingModel(ratings, model["mean"], model["bu"], model["bi"], factors)
-    return attributes, (fitted, state["history"])
+    fitted = RatingModel.of(ratings, model["mean"], (model["bu"], model["bi"]), factors)
+    return attributes, (ratings, fitted, state["history"])
 
 
 def _is_picklable(value: object) -> bool:

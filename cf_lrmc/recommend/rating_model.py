@@ -1,13 +1,15 @@
 """Predicted ratings from a mean, biases and factors."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from cf_lrmc.core.low_rank import LowRank
-from cf_lrmc.data.ids import UNKNOWN
+from cf_lrmc.data.ids import UNKNOWN, Ids
 from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.scale import Rounding, Scale
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.kernels.jit import Floats, Ints
 
@@ -16,14 +18,23 @@ from cf_lrmc.kernels.jit import Floats, Ints
 class RatingModel:
     """mean + user bias + item bias + the factors' product. An unknown id drops its terms."""
 
-    ratings: Ratings
+    users: Ids
+    items: Ids
+    scale: Scale
     mean: float
     user_biases: Floats
     item_biases: Floats
     factors: LowRank
 
+    @staticmethod
+    def of(
+        ratings: Ratings, mean: float, biases: Sequence[Floats], factors: LowRank
+    ) -> "RatingModel":
+        ids = ratings._users, ratings._items
+        return RatingModel(*ids, ratings.scale, mean, biases[0], biases[1], factors)
+
     def codes(self, users: Iterable[Hashable], items: Iterable[Hashable]) -> tuple[Ints, Ints]:
-        rows, columns = self.ratings._users.codes(users), self.ratings._items.codes(items)
+        rows, columns = self.users.codes(users), self.items.codes(items)
         if len(rows) != len(columns):
             raise ParameterError(
                 f"Users and items pair up one to one, but there are {len(rows):,} users and "
@@ -53,3 +64,43 @@ class RatingModel:
             + (known_user & known_item) * self.factors.at(rows, columns)
         )
         return estimates
+
+    def predictions(self, rows: Ints, columns: Ints, rounding: Rounding) -> Floats:
+        """A batch of estimates as users see them."""
+        return self.scale.finish(self.estimates(rows, columns), rounding)
+
+    def user_vectors(self, rows: Ints) -> Floats:
+        """`[factors, 1, mean + bias]`: its product with an item's vector is their estimate."""
+        known, rows = rows != UNKNOWN, np.maximum(rows, 0)
+        offsets = self.mean + known * self.user_biases[rows]
+        return np.column_stack(
+            [known[:, None] * self.factors.left[rows], np.ones(len(rows)), offsets]
+        )
+
+    @cached_property
+    def item_vectors(self) -> Floats:
+        """`[factors, bias, 1]`"""
+        return np.column_stack([self.factors.right, self.item_biases, np.ones(len(self.items))])
+
+    def with_user(self, columns: Ints, values: Floats, noise: float) -> "RatingModel":
+        """The model of one new user with these ratings, as row 0.
+
+        The most probable factors and bias, if new users are distributed like the trained ones.
+        """
+        centre, root = self._user_distribution
+        features = np.column_stack([self.factors.right[columns], np.ones(len(columns))])
+        surprises = values - self.mean - self.item_biases[columns] - features @ centre
+        features = features @ root
+        gram = features.T @ features + noise**2 * np.eye(len(centre))
+        own = centre + root @ np.linalg.solve(gram, features.T @ surprises)
+        factors = LowRank(own[None, :-1], self.factors.right)
+        new = replace(self, users=Ids([None]), user_biases=own[-1:], factors=factors)
+        new.__dict__["item_vectors"] = self.item_vectors  # the items have not changed
+        return new
+
+    @cached_property
+    def _user_distribution(self) -> tuple[Floats, Floats]:
+        """The mean of `[factors, bias]`, and a square root of their covariance."""
+        users = np.column_stack([self.factors.left, self.user_biases])
+        powers, axes = np.linalg.eigh(np.cov(users, rowvar=False, ddof=0))
+        return users.mean(axis=0), axes * np.sqrt(np.maximum(powers, 0))

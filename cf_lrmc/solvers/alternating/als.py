@@ -13,6 +13,9 @@ from cf_lrmc.core.partial_svd import leading_svd
 from cf_lrmc.kernels.conjugate import Side, refine_rows
 from cf_lrmc.solvers.base import Solver, parametrised
 
+# For standardised ratings. The penalty switches off the factors that the data cannot support,
+# so one width serves all.
+RATINGS_REG, RATINGS_RANK = 1.2, 32
 # The other side moves after every half sweep, so solving a row more exactly gains nothing.
 _STEPS_PER_ROW = 2
 

@@ -1,0 +1,91 @@
+"""The bytes of a model file: a JSON header and plain arrays, under a version and a checksum."""
+
+import hashlib
+import json
+import math
+import os
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cf_lrmc.atomic import replacing
+from cf_lrmc.errors import DataError
+
+VERSION = 1
+MAX_BYTES, MAX_HEADER_BYTES = 64 * 10**9, 2 * 10**9
+
+_MAGIC = b"\x89LRMC\r\n\x00"
+# The magic, the version, and the lengths of the header and of the whole file.
+_PREFIX = struct.Struct("<8sQQQ")
+_DIGEST_BYTES = hashlib.sha256().digest_size
+_ALIGNMENT = 8
+_TYPES = ("<f4", "<f8", "<i4", "<i8")
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def pack(path: str | os.PathLike[str], header: dict[str, Any], arrays: Arrays) -> None:
+    arrays = {name: np.asarray(a, a.dtype.newbyteorder("<"), "C") for name, a in arrays.items()}
+    layout = [{"name": name, "type": a.dtype.str, "shape": a.shape} for name, a in arrays.items()]
+    text = json.dumps(header | {"arrays": layout}, allow_nan=False).encode()
+    text += b" " * (-len(text) % _ALIGNMENT)
+    parts: list[Any] = [text]
+    for array in arrays.values():
+        parts += [array.reshape(-1).view(np.uint8), bytes(-array.nbytes % _ALIGNMENT)]
+    size = _PREFIX.size + sum(map(len, parts)) + _DIGEST_BYTES
+    _check_limits(path, size, len(text))
+
+    digest = hashlib.sha256()
+    with replacing(path) as file:
+        for part in (_PREFIX.pack(_MAGIC, VERSION, len(text), size), *parts):
+            digest.update(part)
+            file.write(part)
+        file.write(digest.digest())
+
+
+def unpack(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays]:
+    """Raises `DataError` for damage, and other errors for a checksummed but malformed header."""
+    with Path(path).expanduser().open("rb") as file:
+        prefix, actual = file.read(_PREFIX.size), os.fstat(file.fileno()).st_size
+        if not prefix.startswith(_MAGIC):
+            raise DataError(f"{path} is not a cf-lrmc model file. `cf-lrmc fit` makes one.")
+        if len(prefix) < _PREFIX.size:
+            raise DataError(f"{path} is cut short. Copy or save it again.")
+        _, version, header_size, size = _PREFIX.unpack(prefix)
+        if version > VERSION:
+            raise DataError(
+                f"{path} is in the newer format version {version}, and this cf-lrmc reads up to "
+                f"{VERSION}. Upgrade cf-lrmc."
+            )
+        _check_limits(path, max(size, actual), header_size)
+        if actual != size:
+            raise DataError(
+                f"{path} is {'cut short' if actual < size else 'too large'}: it has {actual:,} "
+                f"bytes instead of {size:,}. Copy or save it again."
+            )
+        content = np.empty(size, np.uint8)
+        file.seek(0)
+        file.readinto(content.data)
+
+    body, digest = content[:-_DIGEST_BYTES], content[-_DIGEST_BYTES:].tobytes()
+    if hashlib.sha256(body.data).digest() != digest:
+        raise DataError(f"{path} was altered: its checksum does not match. Copy or save it again.")
+    at = _PREFIX.size + header_size
+    header, arrays = json.loads(body[_PREFIX.size : at].tobytes()), {}
+    for entry in header.pop("arrays"):
+        dtype = np.dtype(_TYPES[_TYPES.index(entry["type"])])
+        length = math.prod(entry["shape"]) * dtype.itemsize
+        arrays[entry["name"]] = body[at : at + length].view(dtype).reshape(entry["shape"])
+        at += length + -length % _ALIGNMENT
+    return header, arrays
+
+
+def _check_limits(path: str | os.PathLike[str], size: int, header_size: int) -> None:
+    if size > MAX_BYTES or header_size > MAX_HEADER_BYTES:
+        raise DataError(
+            f"{path} is too large: a model file has at most {MAX_BYTES / 1e9:g} GB, and "
+            f"{MAX_HEADER_BYTES / 1e9:g} GB of ids and titles."
+        )
