@@ -1,12 +1,15 @@
-"""What the observed entries say about the rank."""
+"""What the observed entries say about the rank, and about recovering a matrix at it."""
 
 import math
 
 import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.partial_svd import spectral_start
+from cf_lrmc.kernels.jit import Floats, Ints
 
 _HELD_OUT_SHARE = 0.1
 _FEWEST_HELD_OUT = 5
@@ -68,3 +71,17 @@ def _polish(data: Observations, model: LowRank) -> LowRank:
         if error >= _SLOW_PROGRESS * previous:
             break
     return model
+
+
+def coherence(basis: Floats) -> float:
+    """The survey's mu of an orthonormal basis: 1 if it is spread evenly, rows / rank at worst."""
+    return float(np.square(basis).sum(axis=1).max() * basis.shape[0] / basis.shape[1])
+
+
+def connected_blocks(data: Observations) -> Ints:
+    """For each row and then each column, the number of the block that entries link it to."""
+    (rows, columns), pattern = data.shape, data.pattern
+    indptr = np.pad(pattern.indptr, (0, columns), "edge").astype(np.int32)
+    edges = np.ones(len(data), bool), pattern.indices + rows, indptr
+    graph = scipy.sparse.csr_array(edges, shape=(rows + columns,) * 2)
+    return connected_components(graph, directed=False)[1]

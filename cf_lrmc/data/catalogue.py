@@ -11,8 +11,9 @@ import platformdirs
 import surprise
 
 from cf_lrmc.data.download import download_files
-from cf_lrmc.data.files import read_ratings, read_text_table
 from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.reading.files import read_ratings
+from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.data.synthetic import synthetic_ratings
 from cf_lrmc.errors import import_extra
 
@@ -61,23 +62,13 @@ class PackagedMovieLens(DataSet):
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The two files of a MovieLens archive that are read."""
-
-    ratings: str = "ratings.csv"
-    titles: str = "movies.csv"
-    title_separator: str = ","
-    encoding: str = "utf-8"
-    has_header: bool = True
-
-
-@dataclass(frozen=True)
 class MovieLens(DataSet):
     """An archive from GroupLens. Without a pinned `md5`, the one published beside it is used."""
 
     url: ClassVar[str] = GROUPLENS
 
-    layout: Layout = Layout()
+    # The ratings come last, since they mark the data set as present.
+    files: tuple[str, str] = ("movies.csv", "ratings.csv")
     scale: tuple[float, float, float] = _HALF_STARS
     md5: str | None = None
 
@@ -85,25 +76,17 @@ class MovieLens(DataSet):
         return "ready" if self._find() else "downloads on first use"
 
     def load(self) -> Ratings:
-        layout, folder = self.layout, self._find()
-        if not folder:
+        if not (folder := self._find()):
             folder = data_home() / self.name
-            files = layout.titles, layout.ratings  # the ratings last: they mark it as present
-            download_files(f"{self.url}/{self.name}.zip", self.md5, files, folder)
-        given = {} if layout.has_header else {"timestamp": 3}
-        ratings = read_ratings(folder / layout.ratings, given, self.scale)
-        if not (folder / layout.titles).is_file():
-            return ratings
-        films = read_text_table(folder / layout.titles, layout.title_separator, layout.encoding)
-        films = films.iloc[int(layout.has_header) :, :2].dropna()
-        return replace(ratings, titles=dict(zip(films[0], films[1], strict=True)))
+            download_files(f"{self.url}/{self.name}.zip", self.md5, self.files, folder)
+        return read_ratings(folder, ReadOptions(timestamp=3, scale=self.scale))
 
     def _find(self) -> Path | None:
         folders = data_home() / self.name, Path(surprise.get_dataset_dir(), self.name, self.name)
-        return next((path for path in folders if (path / self.layout.ratings).is_file()), None)
+        return next((path for path in folders if (path / self.files[-1]).is_file()), None)
 
 
-_COLONS = Layout("ratings.dat", "movies.dat", "::", "utf-8", has_header=False)
+_COLONS = "movies.dat", "ratings.dat"
 
 CATALOGUE: dict[str, DataSet] = {
     entry.name: entry
@@ -112,14 +95,14 @@ CATALOGUE: dict[str, DataSet] = {
         MovieLens(
             "ml-100k",
             "MovieLens, 100,000 whole-star ratings",
-            Layout("u.data", "u.item", "|", "latin-1", has_header=False),
+            ("u.item", "u.data"),
             _WHOLE_STARS,
             md5="0e33842e24a9c977be4e0107933c0723",
         ),
         MovieLens(
             "ml-1m",
             "MovieLens, 1 million whole-star ratings",
-            replace(_COLONS, encoding="latin-1"),
+            _COLONS,
             _WHOLE_STARS,
             md5="c4d9eecfca2ab87c1945afe126590906",
         ),

@@ -9,9 +9,9 @@ import zlib
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
+from cf_lrmc.data.reading.containers import MAX_UNPACKED_BYTES
 from cf_lrmc.errors import DataError, warn
 
-MAX_UNPACKED_BYTES = 8 * 10**9
 _TIMEOUT_SECONDS = 30
 _ABSENT = (403, 404)
 

@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from cf_lrmc.errors import ParameterError
+from cf_lrmc.kernels.grouping import renumber
 from cf_lrmc.kernels.jit import Ints
 
 UNKNOWN = -1
@@ -32,8 +34,14 @@ class Ids:
         if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
             raise ParameterError(f"Expected a list or an array of ids, not {ids!r}.")
         column = ids if isinstance(ids, np.ndarray | pd.Series | pd.Index) else _objects(ids)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            categorical = pd.Categorical(column, copy=False)
+            return Ids(_plain_list(categorical.categories)).keep_used(categorical.codes)
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+            encoded = pa.array(np.asarray(column)).dictionary_encode()  # with no 64-bit codes
+            return np.array(encoded.indices), Ids(encoded.dictionary.to_pylist())
         codes, distinct = pd.factorize(column)
-        return codes.astype(np.int32), Ids(list(map(_plain, distinct.tolist())))
+        return codes.astype(np.int32), Ids(_plain_list(distinct))
 
     @staticmethod
     def of_mapping(codes: dict[Any, int]) -> Ids:
@@ -54,6 +62,12 @@ class Ids:
         positions, distinct = Ids.encode(ids)
         return np.array([*map(self.code, distinct.raw), UNKNOWN], np.int32)[positions]
 
+    def respell(self, ids: Iterable[Hashable]) -> list[Any]:
+        """Each id as it is held here, or as it is if it is unknown."""
+        positions, distinct = Ids.encode(ids)
+        held = [raw if (at := self.code(raw)) == UNKNOWN else self.raw[at] for raw in distinct.raw]
+        return [held[at] for at in positions.tolist()]
+
     def decode(self, codes: Ints) -> pd.Index[Any]:
         return self._index.take(codes)
 
@@ -66,8 +80,8 @@ class Ids:
 
     def keep_used(self, codes: Ints) -> tuple[Ints, Ids]:
         """Number again only the ids that `codes` holds."""
-        codes, used = Ids.encode(codes)
-        return codes, Ids([self.raw[code] for code in used.raw])
+        codes, used = renumber(codes, len(self))
+        return codes, Ids([self.raw[code] for code in used.tolist()])
 
     @cached_property
     def _by_spelling(self) -> dict[Hashable, int]:
@@ -80,6 +94,10 @@ def _objects(ids: Iterable[Hashable]) -> np.ndarray[Any, Any]:
     return np.fromiter(ids, object)  # np.array would unpack tuples, and turn 7 beside "a" to text
 
 
+def _plain_list(ids: Any) -> list[Any]:
+    return list(map(_plain, ids) if ids.dtype == object else ids.tolist())
+
+
 def _plain(raw: Any) -> Any:
     return raw.item() if isinstance(raw, np.generic) else raw
 
@@ -90,4 +108,6 @@ def _spelling(raw: Any) -> Hashable:
         isinstance(raw, float | np.floating) and raw.is_integer()
     ):
         return str(int(raw))
+    if isinstance(raw, str) and raw.endswith(".0") and raw[:-2].removeprefix("-").isdecimal():
+        return raw[:-2]  # as pandas writes integers once one of them is missing
     return raw  # type: ignore[no-any-return]

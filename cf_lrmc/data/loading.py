@@ -3,16 +3,34 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, Literal, TypeAlias, cast
+
+import pandas as pd
+import scipy.sparse
+import surprise
 
 from cf_lrmc.data.catalogue import CATALOGUE
-from cf_lrmc.data.columns import Column
-from cf_lrmc.data.files import read_ratings
+from cf_lrmc.data.columns import Column, role_of
 from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.reading.files import from_any_table, read_ratings
+from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.data.trainsets import from_trainset
 from cf_lrmc.errors import DataError, ParameterError
+
+Source: TypeAlias = (
+    str
+    | os.PathLike[str]
+    | pd.DataFrame
+    | scipy.sparse.sparray
+    | scipy.sparse.spmatrix
+    | surprise.Dataset
+    | surprise.Trainset
+    | Ratings
+)
 
 
 def load(
-    source: str | os.PathLike[str],
+    source: Source,
     *,
     user: Column = None,
     item: Column = None,
@@ -21,20 +39,64 @@ def load(
     scale: Sequence[float | None] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
+    header: bool | None = None,
+    decimal: Literal[".", ","] | None = None,
+    dayfirst: bool | None = None,
+    sheet: str | None = None,
+    layout: Literal["long", "wide"] | None = None,
+    missing: float | None = None,
 ) -> Ratings:
-    """Load a data set of the catalogue by name, or a delimited text or Parquet file.
+    """Load ratings by their catalogue name, from a file, folder or archive, or from Python.
 
-    The options describe a file: its columns and `scale` as for `Ratings.from_frame`, its
-    separator (found from the first line) and its encoding (UTF-8).
+    Each option is found from the data by default. Where that is ambiguous, the error names the
+    option that settles it.
+
+    Args:
+        user, item, rating, timestamp: the columns, by name or by position from 0.
+        scale: `(low, high)` or `(low, high, step)`.
+        sep, encoding: of a text file. A space stands for any run of blanks.
+        header: whether the first row names the columns.
+        decimal: the decimal mark.
+        dayfirst: whether 01/02/2024 is in February.
+        sheet: of a workbook.
+        layout: "long" has a row for each rating; "wide", a row for each user and a column for
+            each item.
+        missing: a number that stands for no rating, such as Jester's 99.
     """
-    given = {"user": user, "item": item, "rating": rating, "timestamp": timestamp}
-    if isinstance(source, str) and source in CATALOGUE:
-        if any(option is not None for option in (*given.values(), scale, sep, encoding)):
-            raise ParameterError(f"{source} is in the catalogue, so it takes no file options.")
-        return CATALOGUE[source].load()
-    path = Path(source).expanduser()
-    if not path.is_file():
-        raise DataError(
-            f"{source} is neither a file nor a data set of the catalogue ({', '.join(CATALOGUE)})."
-        )
-    return read_ratings(path, given, scale, sep, encoding)
+    options = {name: value for name, value in locals().items() if name != "source"}
+    return load_with(source, ReadOptions(**options))
+
+
+def load_with(source: Source, options: ReadOptions) -> Ratings:
+    if isinstance(source, os.PathLike) or (isinstance(source, str) and source not in CATALOGUE):
+        if not (os.fspath(source) and (path := Path(source).expanduser()).exists()):
+            raise DataError(
+                f"{source} is neither a file nor a data set of the catalogue "
+                f"({', '.join(CATALOGUE)})."
+            )
+        return read_ratings(path, options)
+    if isinstance(source, str | Ratings | surprise.Trainset):
+        if options != ReadOptions():
+            what = source if isinstance(source, str) else f"A {type(source).__name__}"
+            raise ParameterError(f"{what} needs no reading, so it takes no options.")
+        if isinstance(source, str):
+            return CATALOGUE[source].load()
+        return source if isinstance(source, Ratings) else from_trainset(source)
+    if isinstance(source, surprise.Dataset) and options.scale is None:
+        options = ReadOptions(**vars(options) | {"scale": source.reader.rating_scale})
+    return from_any_table(_as_frame(source), options)
+
+
+def _as_frame(source: Any) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return source.reset_index() if any(map(role_of, source.index.names)) else source
+    if scipy.sparse.issparse(source):
+        entries = scipy.sparse.coo_array(cast(Any, source))
+        return pd.DataFrame({"user": entries.row, "item": entries.col, "rating": entries.data})
+    if hasattr(source, "raw_ratings"):
+        frame = pd.DataFrame(source.raw_ratings, columns=["user", "item", "rating", "timestamp"])
+        return frame if frame["timestamp"].notna().any() else frame.drop(columns="timestamp")
+    raise TypeError(
+        "load takes a name, a path, a DataFrame, a SciPy sparse matrix, or a Surprise Trainset or "
+        f"Dataset without fixed folds, not {type(source).__name__}."
+    )

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import connected_components
 
 from cf_lrmc.core.observations import Observations
-from cf_lrmc.core.rank import degrees_of_freedom
+from cf_lrmc.core.rank import connected_blocks, degrees_of_freedom
 from cf_lrmc.errors import DataError, warn
 from cf_lrmc.kernels.grouping import superseded
 
@@ -56,17 +55,10 @@ def warn_if_undetermined(data: Observations, rank: int) -> None:
                 f"{len(short):,} of its {side}s have fewer entries than the rank, {empty:,} of "
                 f"them empty (the first is {side} {short[0]})"
             )
-    if not reasons and (blocks := _connected_blocks(data)) > 1:
+    if not reasons and (blocks := connected_blocks(data).max() + 1) > 1:
         reasons.append(f"its entries form {blocks:,} blocks that share no row or column")
     if reasons:
         warn(
             f"The entries cannot determine a matrix of rank {rank}: {'; '.join(reasons)}. "
             "The completion is one of many. Observe more entries, or lower the rank."
         )
-
-
-def _connected_blocks(data: Observations) -> int:
-    size = sum(data.shape)
-    edges = data.pattern.rows(), data.pattern.indices + data.shape[0]
-    graph = scipy.sparse.coo_array((np.ones(len(data), bool), edges), shape=(size, size))
-    return int(connected_components(graph, directed=False)[0])

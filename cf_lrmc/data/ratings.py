@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,12 @@ import surprise
 from numpy.typing import NDArray
 
 from cf_lrmc.core.observations import Observations
-from cf_lrmc.data.columns import Column, find_columns
-from cf_lrmc.data.ids import UNKNOWN, Ids
-from cf_lrmc.data.scale import Scale, find_scale
-from cf_lrmc.errors import DataError, warn
-from cf_lrmc.kernels.grouping import superseded
+from cf_lrmc.data.columns import Column
+from cf_lrmc.data.ids import Ids
+from cf_lrmc.data.scale import Scale
 from cf_lrmc.kernels.jit import Floats, Ints
 
-# Names the place of the n-th rating in its source, for messages.
-Locator = Callable[[int], str]
+_PART = 2**16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +38,7 @@ class Ratings:
     scale: Scale
     _timestamps: NDArray[Any] | None = None
     titles: Mapping[Any, str] = field(default_factory=dict)
+    _origin: str = ""  # which columns were read
 
     @staticmethod
     def from_frame(
@@ -54,10 +53,13 @@ class Ratings:
         """Take ratings from a DataFrame. Of a repeated pair the latest counts, with a warning.
 
         Columns are given by name or position, or found by their usual names. `scale` is
-        `(low, high)` or `(low, high, step)`; by default it is that of the data.
+        `(low, high)` or `(low, high, step)`; by default it is that of the data. A missing rating
+        is an error here, where `load` would skip it.
         """
+        from cf_lrmc.data.tables import from_table  # which builds on this class
+
         given = {"user": user, "item": item, "rating": rating, "timestamp": timestamp}
-        return from_table(frame, given, scale, lambda at: f"row {frame.index[at]}")
+        return from_table(frame, given, scale)
 
     def __len__(self) -> int:
         return len(self._values)
@@ -81,7 +83,7 @@ class Ratings:
 
     def to_frame(self) -> pd.DataFrame:
         """The columns `user`, `item`, `rating`, and `timestamp` if there is one."""
-        users, items = self._users.decode(self._rows), self._items.decode(self._columns)
+        users, items = self._pairs()
         frame = pd.DataFrame({"user": users, "item": items, "rating": self._values})
         return frame if self._timestamps is None else frame.assign(timestamp=self._timestamps)
 
@@ -89,6 +91,24 @@ class Ratings:
         """A Dataset for Surprise's `cross_validate` and searches."""
         reader = surprise.Reader(rating_scale=self.scale[:2])
         return surprise.Dataset.load_from_df(self.to_frame()[["user", "item", "rating"]], reader)
+
+    def _moments(self) -> tuple[float, float]:
+        """The mean, and the standard deviation or 1, without a temporary copy of the ratings."""
+        mean = float(self._values.mean())
+        squares = sum(float(np.square(part - mean).sum()) for part in self._in_parts(self._values))
+        return mean, math.sqrt(squares / len(self)) or 1.0
+
+    def _in_parts(self, array: Floats) -> list[Floats]:
+        return np.array_split(array, len(self) // _PART + 1)
+
+    def _pairs(self) -> tuple[pd.Index[Any], pd.Index[Any]]:
+        """The raw user and item of each rating."""
+        return self._users.decode(self._rows), self._items.decode(self._columns)
+
+    def _codes_of(self, other: Ratings) -> tuple[Ints, Ints]:
+        """The other ratings' users and items in the numbering of these."""
+        users, items = self._users.codes(other._users.raw), self._items.codes(other._items.raw)
+        return users[other._rows], items[other._columns]
 
     def _take(self, positions: NDArray[Any]) -> Ratings:
         """Some of the ratings, knowing only their own ids."""
@@ -101,90 +121,7 @@ class Ratings:
     def _standardised(self, centre: float, unit: float) -> Observations:
         """Users by items, in single precision."""
         values = np.empty(len(self), np.float32)
-        np.divide(self._values - centre, unit, out=values, casting="same_kind")
+        for part, out in zip(self._in_parts(self._values), self._in_parts(values), strict=True):
+            np.divide(part - centre, unit, out=out, casting="same_kind")
         shape = self.n_users, self.n_items
         return Observations.from_entries(self._rows, self._columns, values, shape)
-
-
-def from_table(
-    frame: pd.DataFrame,
-    given: Mapping[str, Column],
-    scale: Sequence[float | None] | None,
-    locate: Locator,
-) -> Ratings:
-    """Check and encode a table whose rows `locate` can name."""
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
-    if frame.empty:
-        raise DataError("There are no ratings: the table is empty.")
-    found = {role: frame.iloc[:, at] for role, at in find_columns(list(frame), given).items()}
-    (rows, users), (columns, items) = Ids.encode(found["user"]), Ids.encode(found["item"])
-    for role, codes in (("user", rows), ("item", columns)):
-        if codes.min() == UNKNOWN:
-            raise DataError(f"{locate(int(codes.argmin()))} has no {role}. Fill it in or drop it.")
-    values = _numbers(found["rating"], locate)
-    times = _times(found["timestamp"]) if "timestamp" in found else None
-    return from_codes(users, items, rows, columns, values, scale, locate, times)
-
-
-def from_codes(
-    users: Ids,
-    items: Ids,
-    rows: Ints,
-    columns: Ints,
-    values: Floats,
-    scale: Sequence[float | None] | None,
-    locate: Locator,
-    times: NDArray[Any] | None = None,
-) -> Ratings:
-    """Check encoded ratings, and drop the repeats."""
-    if not (finite := np.isfinite(values)).all():
-        first = int(finite.argmin())
-        raise DataError(
-            f"Ratings must be finite, but {locate(first)} has {values[first]} "
-            f"({np.count_nonzero(~finite):,} in all are NaN or infinite). Drop them first."
-        )
-    ratings = Ratings(users, items, rows, columns, values, find_scale(values, scale), times)
-    stale = superseded(rows, columns, (len(users), len(items)))
-    if not stale.any():
-        return ratings
-    if times is not None:
-        order = pd.Series(times).sort_values(kind="stable", na_position="first").index.to_numpy()
-        stale[order] = superseded(rows[order], columns[order], (len(users), len(items)))
-    warn(
-        f"Dropped {stale.sum():,} of the ratings because the user rated the item again; the "
-        f"latest counts. The first is {locate(int(stale.argmax()))}."
-    )
-    keep = ~stale
-    times = None if times is None else times[keep]
-    return replace(
-        ratings, _rows=rows[keep], _columns=columns[keep], _values=values[keep], _timestamps=times
-    )
-
-
-def _numbers(column: pd.Series[Any], locate: Locator) -> Floats:
-    numbers = pd.to_numeric(column, errors="coerce")
-    if (unread := (numbers.isna() & column.notna()).to_numpy()).any():
-        first = int(unread.argmax())
-        raise DataError(
-            f"{locate(first)} has the rating {column.iloc[first]!r}, which is not a number. "
-            "Correct it, or name the right column with rating=."
-        )
-    return numbers.to_numpy(np.float64, copy=True, na_value=np.nan)
-
-
-def _times(column: pd.Series[Any]) -> NDArray[Any]:
-    """Times in a form that sorts by time, which text does not."""
-    if column.dtype.kind in "iufM":
-        return column.to_numpy(copy=True)
-    try:
-        return pd.to_numeric(column).to_numpy()
-    except (ValueError, TypeError):
-        pass
-    try:
-        return pd.to_datetime(column, format="ISO8601", utc=True).dt.tz_localize(None).to_numpy()
-    except (ValueError, TypeError) as error:
-        raise DataError(
-            f"The column {column.name!r} holds neither numbers nor dates like 2024-01-31. "
-            "Convert it, or leave it out."
-        ) from error

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from cf_lrmc.errors import ParameterError, warn
-from cf_lrmc.kernels.jit import Floats
+from cf_lrmc.kernels.grouping import all_on_grid
+from cf_lrmc.kernels.jit import Floats, plain
 
 Rounding = Literal["none", "integer", "nearest"]
 
@@ -39,6 +39,10 @@ class Scale(NamedTuple):
         if self.step:
             quarter = self.step * (math.ceil(quarter / self.step - _ON_GRID) - 0.5)
         return self.low + quarter
+
+    @property
+    def lowest_liked(self) -> float:
+        return self.liked + (self.step or 0) / 2
 
     def check_rounding(self, rounding: Rounding) -> None:
         if rounding == "nearest" and not self.step:
@@ -98,10 +102,7 @@ def _find_step(values: Floats, low: float, high: float) -> float | None:
     """The coarsest grid from `low` to `high` that holds every rating."""
     if low == high:
         return 1.0
-    if len(pd.unique(values[:10_000])) > 2 * _MOST_STEPS:  # spares hashing millions of values
-        return None
-    positions = (pd.unique(values) - low) / (high - low)
     for steps in range(1, _MOST_STEPS + 1):
-        if np.abs(positions * steps - np.round(positions * steps)).max() < _ON_GRID:
+        if all_on_grid(plain(values), low, steps / (high - low), _ON_GRID):
             return float(f"{(high - low) / steps:.12g}")
     return None

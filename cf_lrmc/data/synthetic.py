@@ -5,25 +5,32 @@ import pandas as pd
 
 from cf_lrmc.data.ratings import Ratings
 
-_TASTES = 5
+_TASTE_STRENGTHS = np.linspace(0.4, 0.2, 5, dtype=np.float32)
 
 
-def synthetic_ratings(
-    users: int = 1000, items: int = 1500, draws: int = 110_000, seed: int = 0
-) -> Ratings:
+def synthetic_frame(users: int, items: int, draws: int, seed: int = 0) -> pd.DataFrame:
     """One to five stars from biases, rank-five tastes and noise, with a few busy users and items.
 
     Pairs are drawn with replacement and kept once, so there are fewer ratings than `draws`.
     """
     rng = np.random.default_rng(seed)
     activity, popularity = rng.lognormal(0, 0.8, users), rng.lognormal(0, 1.1, items)
-    pairs = rng.choice(users, draws, p=activity / activity.sum()) * items
+    pairs = np.repeat(np.arange(users) * items, rng.multinomial(draws, activity / activity.sum()))
     pairs += rng.choice(items, draws, p=popularity / popularity.sum())
-    user, item = np.divmod(np.unique(pairs), items)
+    pairs.sort()
+    distinct = pairs[np.append(True, pairs[1:] != pairs[:-1])]
+    user, item = (side.astype(np.int32) for side in np.divmod(distinct, items))
 
-    stars = 3.5 + rng.normal(0, 0.35, users)[user] + rng.normal(0, 0.45, items)[item]
-    for strength in np.linspace(0.4, 0.2, _TASTES):
-        stars += strength * rng.standard_normal(users)[user] * rng.standard_normal(items)[item]
-    stars = np.clip(np.round(stars + rng.normal(0, 0.65, len(stars))), 1, 5)
-    frame = pd.DataFrame({"user": user + 1, "item": item + 1, "rating": stars})
-    return Ratings.from_frame(frame, scale=(1, 5, 1))
+    def normal(size: int) -> np.ndarray:
+        return rng.standard_normal(size, np.float32)
+
+    stars = 3.5 + 0.35 * normal(users)[user] + 0.45 * normal(items)[item] + 0.65 * normal(len(user))
+    for strength in _TASTE_STRENGTHS:
+        stars += strength * normal(users)[user] * normal(items)[item]
+    return pd.DataFrame(
+        {"user": user + 1, "item": item + 1, "rating": np.clip(stars.round(), 1, 5)}
+    )
+
+
+def synthetic_ratings(users: int = 1000, items: int = 1500, draws: int = 110_000) -> Ratings:
+    return Ratings.from_frame(synthetic_frame(users, items, draws), scale=(1, 5, 1))

@@ -8,7 +8,8 @@ import pyarrow as pa
 import surprise
 
 from cf_lrmc.data.ids import Ids
-from cf_lrmc.data.ratings import Ratings, from_codes
+from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.tables import from_codes
 from cf_lrmc.errors import DataError
 from cf_lrmc.kernels.jit import Ints
 

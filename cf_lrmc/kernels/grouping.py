@@ -1,11 +1,11 @@
-"""Linear-time sorting of entries into rows."""
+"""Single passes over all entries: sorting them into rows, numbering and checking them."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cf_lrmc.kernels.jit import Ints, kernel, plain
+from cf_lrmc.kernels.jit import Floats, Ints, kernel, plain
 from cf_lrmc.kernels.threads import over_range
 
 
@@ -25,11 +25,37 @@ def gather(values: NDArray[Any], order: Ints) -> NDArray[Any]:
     return out
 
 
+def renumber(codes: Ints, size: int) -> tuple[Ints, Ints]:
+    """Codes from 0 in order of first appearance, and the old code of each. -1 stays -1."""
+    out, new_codes, old_codes = (
+        np.empty(len(codes), np.int32),
+        np.full(size + 1, -1, np.int32),
+        np.empty(size, np.int32),
+    )
+    return out, old_codes[: _renumber(out, new_codes, old_codes, codes)]
+
+
 def superseded(rows: Ints, columns: Ints, shape: tuple[int, int]) -> NDArray[np.bool_]:
     """Mark each entry whose position comes again later."""
     marks, last_row = np.zeros(len(rows), np.bool_), np.full(shape[1], -1, np.int32)
-    _superseded(marks, last_row, *group(rows, shape[0]), plain(columns, np.int32))
+    rows, columns = plain(rows, np.int32), plain(columns, np.int32)
+    if not _may_repeat_in_order(last_row.copy(), rows, columns):
+        return marks
+    _superseded(marks, last_row, *group(rows, shape[0]), columns)
     return marks
+
+
+@kernel
+def all_on_grid(values: Floats, origin: float, density: float, tolerance: float) -> bool:
+    """Whether each value is a whole number of steps of `1 / density` from the origin."""
+    for start in range(0, len(values), 1024):
+        off_grid = False
+        for k in range(np.uintp(start), np.uintp(min(start + 1024, len(values)))):
+            steps = (values[k] - origin) * density
+            off_grid |= abs(steps - np.rint(steps)) >= tolerance
+        if off_grid:
+            return False
+    return True
 
 
 @kernel
@@ -48,7 +74,29 @@ def _group(indptr: Ints, order: Ints, keys: Ints) -> None:
 @kernel
 def _gather(out: NDArray[Any], values: NDArray[Any], order: Ints, start: int, stop: int) -> None:
     for k in range(np.uintp(start), np.uintp(stop)):
-        out[k] = values[np.uint32(order[k])]
+        out[k] = values[order[k]]
+
+
+@kernel
+def _renumber(out: Ints, new_codes: Ints, old_codes: Ints, codes: Ints) -> int:
+    count = 0
+    for k in range(len(codes)):
+        if new_codes[codes[k]] < 0 <= codes[k]:
+            new_codes[codes[k]], old_codes[count] = count, codes[k]
+            count += 1
+        out[k] = new_codes[codes[k]]
+    return count
+
+
+@kernel
+def _may_repeat_in_order(last_row: Ints, rows: Ints, columns: Ints) -> bool:
+    """Most files come sorted by user, and then one pass rules repeats out."""
+    for k in range(len(rows)):
+        column = np.uint32(columns[k])
+        if last_row[column] == rows[k] or rows[k] < rows[max(k - 1, 0)]:
+            return True
+        last_row[column] = rows[k]
+    return False
 
 
 @kernel

@@ -30,7 +30,8 @@ _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent
 
 def plain(array: NDArray[Any], dtype: DTypeLike | None = None) -> NDArray[Any]:
     """Contiguous and writable, since numba would compile a kernel again for any other kind."""
-    return np.require(array, dtype, ["C", "W"])
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.writeable else array.copy()
 
 
 def kernel(function: Function) -> Function:

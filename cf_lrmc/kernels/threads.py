@@ -83,8 +83,9 @@ def using_threads(count: int | None) -> Iterator[None]:
 
 def over_range(work: Callable[[int, int], None], size: int, cost: int) -> None:
     """Call `work(start, stop)` on equal parts of a range whose elements each cost `cost`."""
-    parts = min(_parts(size * cost), max(size, 1))
-    _run(work, [size * part // parts for part in range(parts + 1)])
+    if (parts := min(_parts(size * cost), size)) <= 1:
+        return work(0, size)
+    return _run(work, [size * part // parts for part in range(parts + 1)])
 
 
 def over_rows(

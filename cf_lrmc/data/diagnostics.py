@@ -1,0 +1,149 @@
+"""What can be expected of a table of ratings: the survey's intrinsic properties, as advice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cf_lrmc.core.biases import fit_biases
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.core.partial_svd import leading_svd
+from cf_lrmc.core.rank import coherence, connected_blocks, degrees_of_freedom
+from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.errors import ParameterError
+from cf_lrmc.kernels.jit import Ints
+from cf_lrmc.kernels.threads import using_threads
+
+_SPECTRUM, _PASSES = 40, 12
+_CLEAR_OF_NOISE, _BALANCING_ROUNDS = 1.05, 4
+_AMPLE_OVERSAMPLING = 3
+_HIGH_COHERENCE = 10
+_MOST_FOR_SAMPLING = 5_000_000
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Print it for a report. docs/diagnosing.md explains each field."""
+
+    ratings: int
+    users: int
+    items: int
+    density: float
+    ratings_per_user: dict[str, float]
+    ratings_per_item: dict[str, float]
+    components: int
+    largest_component: float
+    spectrum: list[float]
+    noise_level: float
+    suggested_rank: int
+    suggested_algorithm: str
+    rank: int
+    degrees_of_freedom: int
+    oversampling: float
+    users_below_rank: int
+    items_below_rank: int
+    user_coherence: float
+    item_coherence: float
+
+    @property
+    def advice(self) -> list[str]:
+        advice = []
+        if self.spectrum[0] <= _CLEAR_OF_NOISE * self.noise_level:
+            advice.append("No taste stands out from the noise: expect little gain over biases.")
+        if self.oversampling < _AMPLE_OVERSAMPLING:
+            advice.append(
+                f"There are too few ratings to pin down rank {self.rank}. Keep the plugins' "
+                "defaults, which shrink what the data cannot support."
+            )
+        if 2 * self.users_below_rank > self.users:
+            advice.append("Most users have fewer ratings than the rank: their lists will be alike.")
+        if 2 * self.items_below_rank > self.items:
+            advice.append("Most items have fewer ratings than the rank: biases will carry them.")
+        if self.components > 1:
+            advice.append(
+                f"The ratings fall into {self.components:,} groups that share no user or item. "
+                "Between groups, only biases can be predicted."
+            )
+        if max(self.user_coherence, self.item_coherence) > _HIGH_COHERENCE:
+            advice.append(
+                "A few users or items carry much of the structure, so guarantees of exact "
+                "recovery do not apply."
+            )
+        return [*advice, f"Start with {self.suggested_algorithm}, at its defaults."]
+
+    def __str__(self) -> str:
+        def spread(counts: dict[str, float]) -> str:
+            return ", ".join(f"{name} {count:,.0f}" for name, count in counts.items())
+
+        rows = {
+            "Size": f"{self.ratings:,} ratings, {self.users:,} users, {self.items:,} items",
+            "Density": f"{100 * self.density:.3g}%",
+            "Ratings per user": spread(self.ratings_per_user),
+            "Ratings per item": spread(self.ratings_per_item),
+            "Components": f"{self.components:,}, with {self.largest_component:.1%} in the largest",
+            "Leading spectrum": " ".join(f"{value:.3g}" for value in self.spectrum[:8]),
+            "Noise level": f"{self.noise_level:.3g}",
+            "Suggested rank": f"{self.suggested_rank}",
+            f"At rank {self.rank}": f"{self.degrees_of_freedom:,} degrees of freedom, "
+            f"{self.oversampling:.3g} ratings for each",
+            "Too few ratings": f"{self.users_below_rank:,} users, {self.items_below_rank:,} items",
+            "Coherence": f"users {self.user_coherence:.3g}, items {self.item_coherence:.3g}",
+        }
+        lines = [f"{name:18}{value}" for name, value in rows.items()]
+        return "\n".join([*lines, "", *(f"- {finding}" for finding in self.advice)])
+
+
+def diagnose(ratings: Ratings, rank: int | None = None) -> Diagnosis:
+    """Measure how well ratings suit a low-rank model, at `rank` or at the suggested one."""
+    if not isinstance(ratings, Ratings):
+        raise TypeError("diagnose takes Ratings: call cf_lrmc.load(...) first.")
+    highest = min(ratings.n_users, ratings.n_items)
+    if rank is not None and not 1 <= rank <= highest:
+        raise ParameterError(f"rank must lie between 1 and {highest:,} for this data, not {rank}.")
+    rng = np.random.default_rng(0)
+    with using_threads(None):
+        data = ratings._standardised(*ratings._moments())
+        tastes = _tastes(data)
+        svd = leading_svd(tastes, max(_SPECTRUM, rank or 0), rng, _PASSES)
+        # Random signs keep each rating's size and place, and destroy any structure among them.
+        signs = 2 * rng.integers(2, size=len(data), dtype=np.int8) - 1
+        noise = leading_svd(tastes.with_values(tastes.values * signs), 1, rng, 2 * _PASSES).s[0]
+        blocks = connected_blocks(data)
+
+    suggested = max(int(np.sum(svd.s > _CLEAR_OF_NOISE * noise)), 1)
+    rank, per_user, per_item = rank or suggested, data.pattern.counts, data.pattern.T.counts
+    freedom = degrees_of_freedom(data.shape, rank)
+    return Diagnosis(
+        ratings=len(data),
+        users=ratings.n_users,
+        items=ratings.n_items,
+        density=data.density,
+        ratings_per_user=_spread(per_user),
+        ratings_per_item=_spread(per_item),
+        components=int(blocks.max()) + 1,
+        largest_component=float(np.bincount(blocks[: len(per_user)], per_user).max() / len(data)),
+        spectrum=svd.s.tolist(),
+        noise_level=float(noise),
+        suggested_rank=suggested,
+        suggested_algorithm="bayesian-mf" if len(data) <= _MOST_FOR_SAMPLING else "als",
+        rank=rank,
+        degrees_of_freedom=freedom,
+        oversampling=len(data) / freedom,
+        users_below_rank=int(np.sum(per_user < rank)),
+        items_below_rank=int(np.sum(per_item < rank)),
+        user_coherence=coherence(svd.u[:, :rank]),
+        item_coherence=coherence(svd.v[:, :rank]),
+    )
+
+
+def _tastes(data: Observations) -> Observations:
+    """Without biases, and scaled so that a busy user or item does not look like a taste."""
+    tastes = data.residual(fit_biases(data).matrix())
+    for _ in range(_BALANCING_ROUNDS):
+        squares = tastes.with_values(tastes.values**2)
+        sums = [(side @ np.ones((side.shape[1], 1)))[:, 0] for side in (squares, squares.T)]
+        tastes = tastes.scaled(*(np.maximum(s / (s.mean() or 1), 1) ** -0.25 for s in sums))
+    return tastes
+
+
+def _spread(counts: Ints) -> dict[str, float]:
+    return {"min": int(counts.min()), "median": float(np.median(counts)), "max": int(counts.max())}

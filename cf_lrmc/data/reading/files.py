@@ -1,0 +1,94 @@
+"""Ratings, titles and pairs from a path."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pandas as pd
+
+from cf_lrmc.data.columns import find_columns
+from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.reading.containers import Content, open_path
+from cf_lrmc.data.reading.formats import read_table
+from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.data.reading.text import normalise
+from cf_lrmc.data.reading.wide import is_wide, to_long
+from cf_lrmc.data.tables import from_table, locator
+from cf_lrmc.data.values import to_numbers
+from cf_lrmc.errors import DataError
+
+
+def read_ratings(path: Path, options: ReadOptions) -> Ratings:
+    with _naming(path):
+        table, titles = open_path(path)
+        frame = read_table(table.data, options, fewest=3)
+        del table  # its bytes are the largest thing in memory
+        ratings = from_any_table(frame, options)
+        return replace(ratings, titles=_titles(titles, ReadOptions())) if titles else ratings
+
+
+def from_any_table(frame: pd.DataFrame, options: ReadOptions) -> Ratings:
+    """Long or wide, with empty rows and empty ratings skipped."""
+    if len(frame) and is_wide(frame, options):
+        long = to_long(_without_empty_rows(frame), options)
+        ratings = from_table(long, {}, options.scale)
+        return replace(ratings, _origin="a row for each user and a column for each item")
+    given = options.columns, options.scale, options.decimal, options.dayfirst
+    return from_table(_without_empty_rows(frame), *given, options.missing, skip_empty=True)
+
+
+def read_titles(path: Path, options: ReadOptions) -> dict[Any, str]:
+    with _naming(path):
+        return _titles(open_path(path).table, options)
+
+
+def read_columns(path: Path, roles: Sequence[str], options: ReadOptions) -> list[list[Any]]:
+    """Some columns of a file, such as the users and items of pairs. No cell may be empty."""
+    with _naming(path):
+        frame = _without_empty_rows(read_table(open_path(path).table.data, options, len(roles)))
+        found, locate = find_columns(frame, options.columns, roles), locator(frame)
+        columns = []
+        for role in roles:
+            column = frame.iloc[:, found[role]]
+            if role == "rating":
+                column = pd.Series(to_numbers(column, options.decimal, locate))
+            if (empty := column.isna().to_numpy()).any():
+                raise DataError(
+                    f"{locate(int(empty.argmax()))} has no {role}. Fill it in or drop it."
+                )
+            columns.append(column.tolist())
+        return columns
+
+
+def _titles(content: Content, options: ReadOptions) -> dict[Any, str]:
+    name, encoding = PurePosixPath(content.name).name, options.encoding
+    if not encoding and re.fullmatch(r"u\.item|movies\.dat|movie_titles\.\w+", name):
+        # These come in UTF-8 or Latin-1, depending on the edition.
+        is_utf8 = content.data.decode(errors="ignore").encode() == content.data
+        encoding = "utf-8" if is_utf8 else "latin-1"
+    if name.startswith("movie_titles."):  # the Netflix Prize's id,year,title quotes no commas
+        rows = re.findall(r"(?m)^(\d+),(\w*),(.+)$", normalise(content.data, encoding).decode())
+        return {
+            film: f"{title} ({year})" if year.isdecimal() else title for film, year, title in rows
+        }
+    frame = read_table(content.data, replace(options, encoding=encoding), fewest=2)
+    found = find_columns(frame, {}, ("item", "title"))
+    pairs = frame.iloc[:, [found["item"], found["title"]]].dropna()
+    return {item: str(title) for item, title in pairs.itertuples(index=False)}
+
+
+def _without_empty_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    if not frame.shape[1] or not frame.iloc[:, 0].hasnans:
+        return frame
+    return frame.dropna(how="all")
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from error

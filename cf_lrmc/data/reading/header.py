@@ -1,0 +1,93 @@
+"""Where the data starts in a grid of cells, and what its columns are called."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from cf_lrmc.data.columns import role_of
+from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.data.values import MISSING
+from cf_lrmc.errors import DataError, warn
+
+SAMPLE_ROWS = 200
+_NUMBER = re.compile(r"[-+\u2212]?[\d.,]*\d([eE][-+]?\d+)?")
+
+Row = Sequence[str]
+
+
+class Header(NamedTuple):
+    names: list[Hashable]  # positions, if the file has no header
+    first_row: int  # of the data
+
+    def is_time(self, at: int) -> bool:
+        name = self.names[at]
+        return role_of(name) == "timestamp" or name == len(self.names) - 1 >= 3
+
+
+def find_header(rows: Sequence[Row], options: ReadOptions, fewest: int) -> Header:
+    """`rows` are the first of the file, stripped. A row of data has `fewest` cells or more."""
+    filled = [at for at, row in enumerate(rows) if any(row)]
+    if not filled:
+        raise DataError("There are no ratings: it is empty.")
+    width = usual_width([rows[at] for at in filled])
+    asked = set(options.columns.values())
+
+    def known_names(at: int) -> int:
+        return len({role_of(cell) or cell for cell in rows[at] if role_of(cell) or cell in asked})
+
+    start = next((at for at in filled if not _is_title(rows[at], width, fewest)), filled[0])
+    # A title may have any shape, as long as a header that is known by its names follows it.
+    for at in filled[: filled.index(start) + 10]:
+        if options.header is not False and known_names(at) >= 2 and len(rows[at]) >= fewest:
+            start = at
+            break
+        if len(rows[at]) == width and sum(map(_is_number, rows[at])) >= 2:
+            break
+
+    first, below = rows[start], [rows[at] for at in filled if at > start]
+    is_header = options.header
+    if is_header is None:
+        is_header = known_names(start) >= 2 or _looks_like_header(first, below)
+    if not is_header:
+        return Header(list(range(width)), start)
+    names: list[Hashable] = list(first)
+    if len(first) == width - 1 and _is_index([row[0] for row in below]):
+        names.insert(0, "")  # R leaves the column of row names without a heading
+    return Header(names, start + 1)
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def _is_number(cell: str) -> bool:
+    return len(cell) < 40 and bool(_NUMBER.fullmatch(cell))
+
+
+def _is_title(row: Row, width: int, fewest: int) -> bool:
+    """Words alone, where data should be. A row with a number in it is never dropped unseen."""
+    cells = [cell for cell in row if cell]
+    if cells[0].startswith("#") and (len(row) != width or not any(map(_is_number, cells))):
+        return True
+    return not any(map(_is_number, cells)) and (len(cells) == 1 or len(cells) < min(fewest, width))
+
+
+def _is_index(cells: Sequence[str]) -> bool:
+    return len(set(cells)) == len(cells)
+
+
+def _looks_like_header(first: Row, below: Sequence[Row]) -> bool:
+    """For names that are not the usual ones: words above numbers."""
+    if len(first) > 2 and (not first[0] or role_of(first[0])) and all(first[1:]):
+        return not below or all(row[0] != first[0] for row in below)  # the corner of a table
+    if len(first) > 2 and list(first) == [str(at) for at in range(len(first))]:  # as pandas writes
+        if len(first) == 3:
+            warn("The first row, 0 1 2, was read as a rating. If it is a header, give header=True.")
+        return len(first) > 3
+    if any(map(_is_number, first)):
+        return False
+    numeric = {at for row in below for at, cell in enumerate(row) if _is_number(cell)}
+    above = [cell.lower() for at, cell in enumerate(first) if at in numeric]
+    return any(map(role_of, first)) or not MISSING.issuperset(above)

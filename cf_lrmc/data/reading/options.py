@@ -1,0 +1,50 @@
+"""What a user can say about a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from cf_lrmc.data.columns import Column
+from cf_lrmc.errors import ParameterError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """`load` describes each. None leaves it to be found from the file."""
+
+    user: Column = None
+    item: Column = None
+    rating: Column = None
+    timestamp: Column = None
+    scale: Sequence[float | None] | None = None
+    sep: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    decimal: Literal[".", ","] | None = None
+    dayfirst: bool | None = None
+    sheet: str | None = None
+    layout: Literal["long", "wide"] | None = None
+    missing: float | None = None
+
+    def __post_init__(self) -> None:
+        flags = (True, False)
+        allowed = {
+            "decimal": (".", ","),
+            "layout": ("long", "wide"),
+            "header": flags,
+            "dayfirst": flags,
+        }
+        for name, values in allowed.items():
+            value = getattr(self, name)
+            if value is not None and not (value in values and type(value) is type(values[0])):
+                raise ParameterError(
+                    f"{name} must be {values[0]!r} or {values[1]!r}, not {value!r}."
+                )
+        if self.sep is not None and (not self.sep or set(self.sep) & set('"\r\n')):
+            raise ParameterError(f"sep cannot be {self.sep!r}.")
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        """The roles that were given a column."""
+        roles = ("user", "item", "rating", "timestamp")
+        return {role: getattr(self, role) for role in roles if getattr(self, role) is not None}

@@ -1,0 +1,96 @@
+"""Text in any encoding, with any line ends, as UTF-8 with line feeds."""
+
+import codecs
+import re
+
+from cf_lrmc.errors import DataError, ParameterError, warn
+
+MAX_LINE_BYTES = 2**24
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE = 4096
+
+
+def normalise(data: bytes, encoding: str | None) -> bytes:
+    encoding = encoding or _wide_encoding(data)
+    if encoding or not data.isascii():
+        data = _decode(data, encoding).removeprefix("\ufeff").encode(errors="replace")
+    if b"\0" in data[:_SAMPLE]:
+        raise DataError(
+            "It is not text, Parquet or a workbook. Save it as CSV, or give its encoding=."
+        )
+    if b"\r" in data:
+        # A doubled return is what Python's csv module writes on Windows without newline="".
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = data.removesuffix(b"\x1a")  # DOS's end of file
+    start = 0
+    while start + MAX_LINE_BYTES < len(data):
+        if (end := data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)) < 0:
+            raise DataError(
+                f"line {line_at(data, start)} is over the limit of {MAX_LINE_BYTES:,} bytes. "
+                "Write one rating on each line."
+            )
+        start = end + 1
+    return data
+
+
+def line_at(data: bytes, offset: int) -> int:
+    return data.count(b"\n", 0, offset) + 1
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, the digits of UTF-16 show as a zero in every other byte.
+    even, odd = (data[first:_SAMPLE:2].count(0) for first in (0, 1))
+    if max(even, odd) > max(len(data[:_SAMPLE]) / 8, 8 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    try:
+        return data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ParameterError(f"There is no text encoding {encoding!r}. Try cp1252.") from None
+    except UnicodeDecodeError as error:
+        line = line_at(data, error.start)
+        if encoding:
+            raise DataError(f"line {line} is not {encoding}. Give the right encoding=.") from error
+        if b"\0" in data[:_SAMPLE]:
+            return "\0"
+        lenient = data[: error.start + 10**5].decode(errors="replace")
+        if len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * lenient.count("\ufffd"):
+            raise DataError(
+                f"line {line} has a byte that is not UTF-8, though the rest is. Correct it, or "
+                "give another encoding=."
+            ) from error
+        guess = _code_page(data, error.start)
+        start = max(data.rfind(b"\n", 0, error.start) + 1, error.start - 30)
+        example = data[start : error.start + 30].decode(guess, "replace").splitlines()[0]
+        warn(
+            f"The file is not UTF-8, so it was read as {guess}: line {line} has {example!r}. "
+            "If that looks wrong, give encoding=."
+        )
+        try:
+            return data.decode(guess)
+        except UnicodeDecodeError:
+            return data.decode("latin-1")  # which has every byte, so that ids stay distinct
+
+
+def _code_page(data: bytes, start: int) -> str:
+    """Western text has its accents one at a time, which gives a detector too little to go on."""
+    words = re.findall(rb"[\w ]*(?:[\x80-\xff]+[\w ]?){1,40}", data[start : start + 10**5])
+    if not any(re.search(rb"[\x80-\xff]{4}", word) for word in words):
+        return "cp1252"
+    import charset_normalizer
+
+    windows = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+    best = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=windows).best()
+    return best.encoding if best else "cp1252"

@@ -1,0 +1,139 @@
+"""Checking and encoding the columns of a table."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cf_lrmc.data.columns import Column, find_columns, role_of
+from cf_lrmc.data.ids import UNKNOWN, Ids
+from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.scale import find_scale
+from cf_lrmc.data.values import Locator, to_numbers, to_times
+from cf_lrmc.errors import DataError, warn
+from cf_lrmc.kernels.grouping import superseded
+from cf_lrmc.kernels.jit import Floats, Ints
+
+_ROLES = ("user", "item", "rating")
+_MOST_LEVELS, _LEAST_TIME = 250, 10**7
+
+
+def locator(frame: pd.DataFrame) -> Locator:
+    unit = frame.index.name if frame.index.name in ("line", "record") else "row"
+    index = frame.index
+    return lambda at: f"{unit} {index[at]}"
+
+
+def from_table(
+    frame: pd.DataFrame,
+    given: Mapping[str, Column],
+    scale: Sequence[float | None] | None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    missing: float | None = None,
+    skip_empty: bool = False,
+) -> Ratings:
+    """Check and encode a long table. The number `missing` stands for an empty rating."""
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
+    if frame.empty:
+        raise DataError("There are no ratings: the table is empty.")
+    found = find_columns(frame, given)
+    values = to_numbers(frame.iloc[:, found["rating"]], decimal, locator(frame))
+    if missing is not None:
+        values[values == missing] = np.nan
+    if skip_empty and (empty := np.isnan(values)).any():
+        if empty.all():
+            raise DataError("There are no ratings: the rating is empty in every row.")
+        first = locator(frame)(int(empty.argmax()))
+        warn(f"Skipped {empty.sum():,} of the rows, which have no rating. The first is {first}.")
+        frame, values = frame[~empty], values[~empty]
+    if given.get("rating") is None and scale is None:
+        _question_ratings(values, frame.columns.tolist()[found["rating"]])
+
+    locate, times = locator(frame), None
+    (rows, users), (columns, items) = (
+        _encode(frame.iloc[:, found[role]], role, locate) for role in ("user", "item")
+    )
+    if "timestamp" in found:
+        try:
+            times = to_times(frame.iloc[:, found["timestamp"]], dayfirst, locate)
+        except DataError as error:
+            if given.get("timestamp") is not None:
+                raise
+            warn(f"The times are ignored, so of repeats the last counts: {error}")
+            del found["timestamp"]
+    named = {
+        role: frame.columns.tolist()[found[role]]
+        for role in (*_ROLES, "timestamp")
+        if role in found
+    }
+    origin = ", ".join(f"{role}: column {name!r}" for role, name in named.items())
+    ratings = from_codes(users, items, rows, columns, values, scale, locate, times)
+    return replace(ratings, _origin=origin)
+
+
+def _encode(column: pd.Series[Any], role: str, locate: Locator) -> tuple[Ints, Ids]:
+    try:
+        codes, ids = Ids.encode(column)
+    except TypeError as error:
+        raise DataError(f"The {role} must be a number or text, not a list or an object.") from error
+    if codes.min() == UNKNOWN:
+        raise DataError(f"{locate(int(codes.argmin()))} has no {role}. Fill it in or drop it.")
+    return codes, ids
+
+
+def _question_ratings(values: Floats, name: Hashable) -> None:
+    """Ids and times are whole numbers too, but there are far more of them than of levels."""
+    distinct = pd.unique(values[:: max(len(values) // 100_000, 1)])
+    if (distinct == np.round(distinct)).all() and (
+        len(distinct) > _MOST_LEVELS or abs(distinct).min() > _LEAST_TIME
+    ):
+        doubt = (
+            f"The ratings in column {name!r} look like ids or times: they are whole numbers up to "
+            f"{distinct.max():,.0f}, with {len(distinct):,} or more values. Are columns swapped? "
+            "Name the right one, or confirm this one, with rating=."
+        )
+        if role_of(name) != "rating":
+            raise DataError(doubt)
+        warn(doubt)
+
+
+def from_codes(
+    users: Ids,
+    items: Ids,
+    rows: Ints,
+    columns: Ints,
+    values: Floats,
+    scale: Sequence[float | None] | None,
+    locate: Locator,
+    times: NDArray[Any] | None = None,
+) -> Ratings:
+    """Check encoded ratings, and drop the repeats."""
+    if not np.isfinite(values.sum()) and not (finite := np.isfinite(values)).all():
+        first = int(finite.argmin())
+        raise DataError(
+            f"Ratings must be finite, but {locate(first)} has {values[first]} "
+            f"({np.count_nonzero(~finite):,} in all are NaN or infinite). Drop them first."
+        )
+    ratings = Ratings(users, items, rows, columns, values, find_scale(values, scale), times)
+    stale = superseded(rows, columns, (len(users), len(items)))
+    if not stale.any():
+        return ratings
+    if times is not None:
+        order = pd.Series(times).sort_values(kind="stable", na_position="first").index.to_numpy()
+        stale[order] = superseded(rows[order], columns[order], (len(users), len(items)))
+    warn(
+        f"Dropped {stale.sum():,} of the ratings because the user rated the item again; the "
+        f"latest counts. The first is {locate(int(stale.argmax()))}."
+    )
+    keep = ~stale
+    times = None if times is None else times[keep]
+    return replace(
+        ratings, _rows=rows[keep], _columns=columns[keep], _values=values[keep], _timestamps=times
+    )

@@ -1,0 +1,122 @@
+"""Numbers and times, as people and programs write them."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cf_lrmc.errors import DataError
+from cf_lrmc.kernels.grouping import gather
+from cf_lrmc.kernels.jit import Floats, Ints
+
+# Names the place of the n-th row in its source, for messages.
+Locator = Callable[[int], str]
+
+# How pandas, R, spreadsheets and databases write an empty value. As ids, these are just text.
+MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"])
+
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_DECIMAL_COMMA = r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?"
+_GROUPED = r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+"
+GROUPED_EPOCH = "[0-9]{1,3}(?:[,.' \u00a0\u202f][0-9]{3}){2,}"
+_DAY_OR_MONTH_FIRST = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b")
+
+
+def to_numbers(column: pd.Series[Any], decimal: str | None, locate: Locator) -> Floats:
+    """NaN where the cell is empty."""
+    if column.dtype.kind in "iufb":
+        return column.to_numpy(np.float64, copy=True, na_value=np.nan)
+    codes, written = _distinct_text(column)
+    text = written.str.normalize("NFKC").str.replace("\u2212", "-")
+    commas = text.str.fullmatch(_DECIMAL_COMMA).to_numpy(bool)
+
+    def refuse(faulty: NDArray[np.bool_], advice: str) -> None:
+        if faulty.any() and (rows := np.append(faulty, False)[codes]).any():
+            at = int(rows.argmax())
+            raise DataError(f"{locate(at)} has the rating {written[codes[at]][:80]!r}, {advice}")
+
+    if decimal is None and commas.any() and text[commas].str.fullmatch(_GROUPED).all():
+        refuse(commas, 'where the comma may mark decimals or thousands. Give decimal="," or ".".')
+    if decimal == ".":
+        text = text.where(
+            ~text.str.fullmatch(_GROUPED + r"(?:\.[0-9]*)?"), text.str.replace(",", "")
+        )
+    else:
+        if decimal == ",":
+            grouped = text.str.fullmatch(_GROUPED.replace("(?:,", r"(?:\.") + "(?:,[0-9]*)?")
+            text = text.where(~grouped, text.str.replace(".", ""))
+        text = text.str.replace(",", ".")
+    valid = text.str.fullmatch(_NUMBER).to_numpy(bool)
+    if (faulty := ~valid & ~written.str.lower().isin(MISSING).to_numpy()).any():
+        refuse(faulty, "which is not a number. Correct it, or name the right column with rating=.")
+    numbers = np.full(len(text) + 1, np.nan)
+    numbers[:-1][valid] = text[valid].astype(np.float64)
+    return gather(numbers, codes)
+
+
+def to_times(column: pd.Series[Any], dayfirst: bool | None, locate: Locator) -> NDArray[Any]:
+    """Numbers, or times in UTC. Raises `DataError` if they are unreadable or ambiguous."""
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_convert(None)
+    if column.dtype.kind in "iufM":
+        return _whole_if_possible(column.to_numpy(copy=True))
+    codes, text = _distinct_text(column)
+    used = np.zeros(len(text) + 1, bool)
+    used[codes] = True
+    text = text.where(used[:-1] & ~text.str.lower().isin(MISSING))
+    if text.dropna().str.fullmatch(GROUPED_EPOCH).all():
+        text = text.str.replace(r"\D", "", regex=True)
+    if text.dropna().str.fullmatch(_NUMBER).all():
+        times = pd.to_numeric(text.astype(object))
+    else:
+        times = _dates(text, dayfirst, lambda at: locate(int((codes == at).argmax())))
+    return _whole_if_possible(np.asarray(times.array.take(codes, allow_fill=True)))
+
+
+def _whole_if_possible(times: NDArray[Any]) -> NDArray[Any]:
+    """An empty row turns a column of integers into floats, even once it is dropped."""
+    whole = times.dtype.kind == "f" and ((abs(times) < 2**53) & (times == np.floor(times))).all()
+    return times.astype(np.int64) if whole else times
+
+
+def _dates(text: pd.Series[str], dayfirst: bool | None, locate: Locator) -> pd.Series[Any]:
+    def parse(**options: Any) -> pd.Series[Any]:
+        with warnings.catch_warnings(action="ignore"):
+            dates = pd.to_datetime(text, errors="coerce", utc=True, **options)
+        return dates.dt.tz_localize(None)
+
+    present = text.notna()
+    if (dates := parse(format="ISO8601"))[present].notna().all():
+        return dates
+    if dayfirst is None and _DAY_OR_MONTH_FIRST.match(example := text[present].iloc[0]):
+        first, second = (
+            pd.to_numeric(part).max()
+            for _, part in text.str.extract(r"^(\d{1,2})[-/.](\d{1,2})").items()
+        )
+        dayfirst = True if first > 12 or "." in example[:3] else False if second > 12 else None
+        if dayfirst is None:
+            raise DataError(
+                f"{locate(int(present.argmax()))} has the date {example!r}, where the day or the "
+                "month may come first. Give dayfirst=True or False."
+            )
+    dates = parse(dayfirst=bool(dayfirst))
+    if dates[present].isna().any():
+        dates = parse(format="mixed", dayfirst=bool(dayfirst))
+    if (unread := (present & dates.isna()).to_numpy()).any():
+        at = int(unread.argmax())
+        raise DataError(f"{locate(at)} has {text[at][:80]!r}, which is no date or number.")
+    return dates
+
+
+def _distinct_text(column: pd.Series[Any]) -> tuple[Ints, pd.Series[str]]:
+    """Each value is parsed once, however often it occurs. A missing one has the code -1."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.map(str, na_action="ignore").astype("category")
+    distinct = pd.Series(column.cat.categories.astype(str), dtype="string[pyarrow]")
+    return np.asarray(pd.Categorical(column, copy=False).codes), distinct.str.strip()

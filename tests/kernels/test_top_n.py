@@ -1,0 +1,28 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cf_lrmc.kernels.lanes import padded
+from cf_lrmc.kernels.top_n import Catalogue, Damping, top_n
+
+
+@given(st.integers(1, 70), st.integers(1, 100), st.integers(0, 110), st.booleans())
+def test_equals_a_stable_sort(users, items, n, damped):
+    rng = np.random.default_rng([users, items, n])
+    left, right = (rng.integers(-2, 3, (size, 3)).astype(np.float32) for size in (users, items))
+    seen, allowed = rng.random((users, items)) < 0.3, rng.random(items) < 0.8
+    scores, damping = left @ right.T, None
+    if damped:
+        a, b = (rng.integers(0, 3, (size, 1)) / 2 for size in (users, items))
+        table = np.float32([0.25, 1])
+        damping = Damping(padded(a, np.float32), padded(b, np.float32), table)
+        scores = np.where(scores > 0, scores * np.interp(a @ b.T, [0, 1], table), scores)
+
+    bounds = np.r_[0, seen.sum(1).cumsum()]
+    skipped = bounds[:-1], bounds[1:], np.nonzero(seen)[1]
+    lists, found = top_n(left, Catalogue.of(right), n, allowed, skipped, damping)
+    for user in range(users):
+        order = np.argsort(-scores[user], kind="stable")
+        best = order[(allowed & ~seen[user])[order]][:n].tolist()
+        assert lists[user].tolist() == best + [-1] * (n - len(best))
+        assert found[user, : len(best)].tolist() == scores[user, best].tolist()
