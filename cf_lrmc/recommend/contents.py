@@ -32,7 +32,7 @@ class Contents(NamedTuple):
 
 def gather(ratings: Ratings, model: RatingModel, seed: int) -> Contents:
     """Learn what users pick, beside a model of how they rate."""
-    spread, rng = float(ratings._values.std()) or 1.0, np.random.default_rng(seed)
+    spread, rng = ratings._moments()[1], np.random.default_rng(seed)
     data = ratings._standardised(model.mean, spread).T.T  # each transposition sorts
     liked = (model.scale.liked - model.mean) / spread
     settings = choose_settings(data, liked, _NOISE_SHARE, rng)

@@ -21,6 +21,7 @@ _BLOCK_USERS, _BLOCK_ENTRIES = 8192, 2**20
 # An item with this many ratings is half trusted as a neighbour.
 _HALF_TRUSTED = 10
 _TASTE_SHARE = 0.25
+_ORDERS = get_args(By)
 
 
 class Lists(NamedTuple):
@@ -57,9 +58,12 @@ class Lister:
         picks[rows == UNKNOWN] = self._picks.average_user
         return self._rank(self._model, rows, picks, seen_by(self._seen, rows), request)
 
+    def block_size(self, n: int) -> int:
+        return min(max(_BLOCK_ENTRIES // max(self._length(n), 1), 1), _BLOCK_USERS)
+
     def in_blocks(self, rows: Ints, request: Request) -> Iterator[Lists]:
         """At least one block, with owners counted from the start of `rows`."""
-        size = min(max(_BLOCK_ENTRIES // max(self._length(request.n), 1), 1), _BLOCK_USERS)
+        size = self.block_size(request.n)
         for start in range(0, max(len(rows), 1), size):
             lists = self.for_users(rows[start : start + size], request)
             yield lists._replace(owners=lists.owners + start)
@@ -89,7 +93,7 @@ class Lister:
     def _rank(
         self, model: RatingModel, rows: Ints, picks: Floats, seen: Seen, request: Request
     ) -> Lists:
-        if request.by not in get_args(By):
+        if request.by not in _ORDERS:
             raise ParameterError(f'by must be "relevance" or "rating", not {request.by!r}.')
         allowed, unknown = self._allowed(request)
         seen = (seen[0], seen[0], seen[2]) if request.include_seen else seen
@@ -107,16 +111,18 @@ class Lister:
         return Lists(owners, places, items[at], scores[at].astype(np.float64), ratings, cold, [])
 
     def _length(self, n: int) -> int:
-        if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 0:
+        if isinstance(n, bool) or not isinstance(n, (int, np.integer)) or n < 0:
             raise ParameterError(f"n must be a whole number of at least 0, not {n!r}.")
         return min(int(n), len(self._model.items))
 
     def _allowed(self, request: Request) -> tuple[NDArray[np.bool_], list[Hashable]]:
         allowed, unknown = np.full(len(self._model.items), request.candidates is None), []
         for name, items in (("candidates", request.candidates), ("exclude", request.exclude)):
-            if isinstance(items, str) or not isinstance(items, Iterable | None):
+            if items is None:
+                continue
+            if isinstance(items, str) or not hasattr(items, "__iter__"):
                 raise ParameterError(f"{name} takes a list of items, such as [{items!r}].")
-            for item in () if items is None else items:
+            for item in items:
                 if (column := self._model.items.code(item)) == UNKNOWN:
                     unknown.append(item)
                 else:

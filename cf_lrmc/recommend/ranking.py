@@ -1,7 +1,7 @@
 """The two orders of a list, and how good a list is."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -52,7 +52,7 @@ class Ranker:
     ) -> tuple[Ints, Floats]:
         places = users * (_POINTS_PER_ERROR / self.noise)
         places[:, -1] += _POINTS_PER_ERROR * (_REACH - self.liked / self.noise)
-        damping = Damping(padded(places, np.float32), self._padded_ratings, _P_LIKE**liking)
+        damping = Damping(padded(places, np.float32), self._padded_ratings, _damping_table(liking))
         return top_n(picks, self._pick_catalogue, n, allowed, seen, damping)
 
     @cached_property
@@ -68,9 +68,10 @@ class Ranker:
         return padded(self.rating_vectors, np.float32)
 
 
-_P_LIKE = scipy.special.ndtr(
-    np.linspace(-_REACH, _REACH, 2 * _REACH * _POINTS_PER_ERROR + 1, dtype=np.float32)
-)
+@lru_cache
+def _damping_table(liking: float) -> Floats:
+    errors = np.linspace(-_REACH, _REACH, 2 * _REACH * _POINTS_PER_ERROR + 1)
+    return np.asarray(scipy.special.ndtr(errors) ** liking, np.float32)
 
 
 def seen_by(pattern: Pattern, rows: Ints) -> Seen:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.data.ids import UNKNOWN, Ids
@@ -69,13 +70,26 @@ class RatingModel:
         """A batch of estimates as users see them."""
         return self.scale.finish(self.estimates(rows, columns), rounding)
 
+    def predict(
+        self, users: Iterable[Hashable], items: Iterable[Hashable], rounding: Rounding
+    ) -> tuple[Floats, NDArray[np.bool_]]:
+        """The predictions for raw ids, and whether each pair has an unknown one."""
+        rows, columns = self.codes(users, items)
+        return self.predictions(rows, columns, rounding), (rows == UNKNOWN) | (columns == UNKNOWN)
+
     def user_vectors(self, rows: Ints) -> Floats:
         """`[factors, 1, mean + bias]`: its product with an item's vector is their estimate."""
-        known, rows = rows != UNKNOWN, np.maximum(rows, 0)
-        offsets = self.mean + known * self.user_biases[rows]
-        return np.column_stack(
-            [known[:, None] * self.factors.left[rows], np.ones(len(rows)), offsets]
+        vectors = np.ones((len(rows), self.factors.rank + 2))
+        vectors[:, :-2], vectors[:, -1] = (
+            self.factors.left[rows],
+            self.mean + self.user_biases[rows],
         )
+        vectors[rows == UNKNOWN] = self._unknown_user
+        return vectors
+
+    @cached_property
+    def _unknown_user(self) -> Floats:
+        return np.append(np.zeros(self.factors.rank), [1, self.mean])
 
     @cached_property
     def item_vectors(self) -> Floats:

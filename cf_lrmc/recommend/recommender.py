@@ -48,8 +48,7 @@ class Recommender:
 
     def predict(self, users: Iterable[Hashable], items: Iterable[Hashable]) -> Floats:
         """The predicted rating of each pair, as the plugin's `predict_many` gives it."""
-        model = self._contents.ratings
-        return model.predictions(*model.codes(users, items), self._about.rounding)
+        return self._contents.ratings.predict(users, items, self._about.rounding)[0]
 
     def recommend(
         self,
@@ -123,7 +122,7 @@ class Recommender:
         items = self._contents.ratings.items.decode(lists.items)
         columns = leading | {"item": items, "score": lists.scores, "rating": lists.ratings}
         if titles := self._contents.titles:
-            columns["title"] = pd.array(
+            columns["title"] = pd.Series(
                 [titles[item] for item in lists.items.tolist()], dtype=object
             )
         frame = pd.DataFrame(columns)

@@ -1,0 +1,111 @@
+"""The model that is being served, kept up to date with its file."""
+
+import logging
+import re
+import threading
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from cf_lrmc.recommend.lists import Lists, Request
+from cf_lrmc.recommend.ranking import By
+from cf_lrmc.recommend.recommender import Recommender
+
+POLL_SECONDS = 0.5
+
+_log = logging.getLogger("uvicorn.error")
+
+
+class Served:
+    """One version of the model, with its replies as plain values."""
+
+    def __init__(self, path: Path) -> None:
+        recommender = Recommender.load(path)
+        contents, self.about, self.lister = (
+            recommender._contents,
+            recommender._about,
+            recommender._lister,
+        )
+        self.model, self._titles = (
+            contents.ratings,
+            contents.titles or [None] * len(contents.ratings.items),
+        )
+        popular = np.argsort(
+            -np.bincount(contents.seen.indices, minlength=len(self._titles)), kind="stable"
+        )
+        self._index = [
+            (code, _fold(self._titles[code] or str(self.model.items.raw[code])))
+            for code in popular.tolist()
+        ]
+
+        # Whatever is compiled or computed on first use must not delay a request.
+        item = self.model.items.raw[0]
+        self.lister.near(item, 1)
+        for by in get_args(By):
+            self.lister.for_ratings({item: self.model.scale.low}, Request(1, by))
+
+    def listing(self, lists: Lists) -> dict[str, Any]:
+        rows = zip(lists.items.tolist(), lists.scores.tolist(), lists.ratings.tolist(), strict=True)
+        raw, titles = self.model.items.raw, self._titles
+        items = [{"item": raw[i], "score": s, "rating": r, "title": titles[i]} for i, s, r in rows]
+        return {"items": items, "cold": lists.cold, "unknown_items": lists.unknown_items}
+
+    def search(self, query: str, n: int) -> dict[str, Any]:
+        """The most rated items whose title has every word of the query."""
+        words = set(_fold(query).split())
+        found = (code for code, text in self._index if all(word in text for word in words))
+        raw, titles = self.model.items.raw, self._titles
+        return {"items": [{"item": raw[code], "title": titles[code]} for code in islice(found, n)]}
+
+
+class LiveModel:
+    """A request reads `current` once, so a swap never shows it half of each model."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._stamp = self._read_stamp()
+        self.current = Served(path)
+        self.is_stale = False
+
+    def refresh(self) -> None:
+        if (stamp := self._read_stamp()) == self._stamp:
+            return
+        self._stamp = stamp
+        try:
+            self.current, self.is_stale = Served(self._path), False
+            _log.info("Now serving the new %s.", self._path)
+        except Exception as error:
+            self.is_stale = True
+            _log.warning("Keeping the old model: %s", error)
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        stop = threading.Event()
+
+        def watch() -> None:
+            while not stop.wait(POLL_SECONDS):
+                self.refresh()
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            stop.set()
+
+    def _read_stamp(self) -> tuple[int, ...] | None:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _fold(text: str) -> str:
+    """Without case, accents or punctuation."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.sub(r"\W+", " ", "".join(letters).casefold())

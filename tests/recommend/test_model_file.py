@@ -1,0 +1,90 @@
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cf_lrmc
+from cf_lrmc import DataError, Recommender
+from cf_lrmc.recommend import container
+from tests.helpers import ROOT, stars
+
+PATH = Path("model.lrmc")
+
+
+def fit(frame):
+    return cf_lrmc.ALS(rank=2, rounding="nearest").fit(cf_lrmc.Ratings.from_frame(frame))
+
+
+@pytest.fixture
+def content():
+    fit(stars(12, 10)).to_recommender().save(PATH)
+    return PATH.read_bytes()
+
+
+def test_every_stored_version_opens_whole():
+    for version in range(1, container.VERSION + 1):
+        for path in (ROOT / "tests/stored").glob(f"model-{version}-*.lrmc"):
+            expected = json.loads(path.with_suffix(".json").read_text())
+            found = Recommender.load(path).recommend_all(n=2)
+            assert found[["user", "item", "title"]].to_dict("list") == expected["labels"]
+            np.testing.assert_allclose(found[["score", "rating"]], expected["numbers"], rtol=1e-4)
+        assert path.name.startswith(f"model-{version}")
+
+
+def test_ids_keep_their_types():
+    frame = stars(4, 6).replace({"u0": 7, "u1": "7", "u2": 2.5, "u3": "Zoë"})
+    rec = fit(frame).to_recommender()
+    rec.save(PATH)
+    assert Recommender.load(PATH).recommend_all().equals(rec.recommend_all())
+    with pytest.raises(DataError, match="Convert the ids to text"):
+        fit(frame.assign(user=[(user,) for user in frame.user])).to_recommender().save(PATH)
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda b: b[:-1], "cut short"),
+        (lambda b: b[:20], "cut short"),
+        (lambda b: b + b"x", "too large"),
+        (lambda b: b[:24] + (10**15).to_bytes(8, "little") + b[32:], "at most 64 GB"),
+        (lambda b: b[:-99] + bytes([b[-99] ^ 1]) + b[-98:], "altered"),
+        (lambda b: b[:8] + b"\x63" + b[9:], "newer format version 99"),
+        (lambda b: b"user,item,rating\n", "not a cf-lrmc model"),
+    ],
+)
+def test_a_damaged_file_is_refused_with_the_cause(content, damage, cause):
+    PATH.write_bytes(damage(content))
+    with pytest.raises(DataError, match=cause):
+        Recommender.load(PATH)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda header, arrays: arrays["seen_items"].fill(10**6),
+        lambda header, arrays: arrays["item_picks"].fill(np.nan),
+        lambda header, arrays: arrays.update(item_factors=arrays["item_factors"][1:]),
+        lambda header, arrays: header.pop("scale"),
+        lambda header, arrays: header.update(noise=0),
+    ],
+)
+def test_a_valid_checksum_does_not_excuse_nonsense(content, change):
+    header, arrays = container.unpack(PATH)
+    change(header, arrays)
+    container.pack(PATH, header, arrays)
+    with pytest.raises(DataError, match="malformed"):
+        Recommender.load(PATH)
+
+
+def test_a_kill_during_a_save_leaves_the_old_file_whole(content):
+    code = """
+import os, signal, cf_lrmc
+os.fsync = lambda _: os.kill(os.getpid(), signal.SIGKILL)
+cf_lrmc.Recommender.load("model.lrmc")._with_titles({"i1": "new"}).save("model.lrmc")
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == -signal.SIGKILL
+    assert PATH.read_bytes() == content

@@ -1,0 +1,158 @@
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.special
+from numpy.testing import assert_allclose
+
+import cf_lrmc
+from cf_lrmc.evaluation.folds import KFolds
+from cf_lrmc.evaluation.top_k import Popularity, score_lists
+from cf_lrmc.recommend import lists, picks
+from tests.helpers import observations, stars
+
+FRAME = stars()
+RATED = list(FRAME.item[FRAME.user == "u1"])
+
+
+@pytest.fixture(scope="module")
+def algo():
+    return cf_lrmc.ALS().fit(cf_lrmc.Ratings.from_frame(FRAME))
+
+
+@pytest.fixture(scope="module")
+def rec(algo):
+    return algo.to_recommender({"i1": "One", "i2": None, "unrated": "x"})
+
+
+@pytest.fixture(scope="module")
+def movielens():
+    train, test = next(iter(KFolds(cf_lrmc.load("ml-small"), 5, 0)))
+    return cf_lrmc.ALS().fit(train), train, test
+
+
+def test_by_rating_sorts_the_unclipped_predictions(algo, rec):
+    unseen = sorted(set(FRAME.item) - set(RATED))
+    estimates = {item: algo.predict("u1", item, clip=False).est for item in unseen}
+    found = rec.recommend("u1", n=1000, by="rating")
+    assert list(found.item) == sorted(unseen, key=estimates.get, reverse=True)
+    assert_allclose(found.score, found.item.map(estimates), atol=1e-5)
+    assert_allclose(found.rating, found.score.clip(1, 5), atol=1e-5)
+
+
+def test_relevance_is_the_chance_to_pick_times_the_chance_to_like(algo, rec):
+    found, contents = rec.recommend("u1", n=8), rec._contents
+    rows, columns = contents.ratings.codes(["u1"] * 8, found.item)
+    pick = contents.picks.factors.at(rows, columns)
+    like = scipy.special.ndtr((contents.ratings.estimates(rows, columns) - 3.5) / contents.noise)
+    assert_allclose(found.score, pick * like**contents.picks.settings.liking, rtol=2e-3)
+
+
+def test_picks_are_a_stationary_point_of_the_dense_objective(rng, monkeypatch):
+    monkeypatch.setattr(picks, "_SWEEPS", 400)
+    seen, liked = rng.random((20, 15)) < 0.4, rng.random((20, 15)) < 0.5
+    settings = picks.PickSettings(rank=3, ridge=1.0, weight=2.0, tilt=0.5, liking=1)
+    model = picks.fit_picks(observations(np.where(seen, liked, np.nan)), settings, rng)
+    left, right = model.factors.left, model.factors.right
+    errors = (1 + 2 * seen) * (seen * (0.75 + 0.5 * liked) - left @ right.T)
+    assert_allclose(errors @ right, left, atol=1e-3)
+    assert_allclose(errors.T @ left, right, atol=1e-3)
+    assert_allclose(
+        model.new_user(np.flatnonzero(seen[0]), liked[0, seen[0]])[0], left[0], atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("by", ["relevance", "rating"])
+def test_a_list_has_exactly_the_eligible_items(rec, by):
+    top = list(rec.recommend("u1", n=5, by=by).item)
+    assert len(rec.recommend("u1", n=99, by=by)) == 30 - len(RATED)
+    assert len(rec.recommend("u1", n=99, by=by, include_seen=True)) == 30
+    assert list(rec.recommend("u1", n=4, by=by, exclude=iter(top[:1])).item) == top[1:]
+    few = rec.recommend("u1", by=by, candidates=[*RATED, top[3], top[1], top[1], "new"])
+    assert (list(few.item), few.attrs["unknown_items"]) == ([top[1], top[3]], ["new"])
+    assert rec.recommend("u1", candidates=[]).empty
+    assert rec.recommend("u1", n=0).empty
+
+
+@pytest.mark.parametrize("by", ["relevance", "rating"])
+def test_everyones_lists_are_the_single_ones(rec, by, monkeypatch):
+    monkeypatch.setattr(lists, "_BLOCK_USERS", 7)
+    table = rec.recommend_all(n=3, by=by)
+    assert list(table["rank"]) == [1, 2, 3] * 40
+    for user, rows in table.groupby("user"):
+        single = rec.recommend(user, 3, by)
+        assert rows[single.columns].reset_index(drop=True).equals(single)
+    some = rec.recommend_all(n=1, users=["u2", "nobody"])
+    assert (list(some.user), some.attrs["cold"], table.attrs["cold"]) == (
+        ["u2", "nobody"],
+        True,
+        False,
+    )
+    assert rec.recommend_all(users=[]).empty
+
+
+def test_a_new_user_changes_nothing_and_is_told_what_is_unknown(rec):
+    before = rec.recommend_all()
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(rec.recommend_for, [{"i1": 5, "i2": 1, "new": 3}] * 20))
+    assert all(each.equals(found[0]) for each in found)
+    assert found[0].attrs == {"cold": False, "unknown_items": ["new"]}
+    assert not {"i1", "i2"} & set(found[0].item)
+    assert rec.recommend_for({"new": 3}).attrs["cold"]
+    assert rec.recommend_all().equals(before)
+
+
+@pytest.mark.parametrize(
+    ("ask", "cause"),
+    [
+        (lambda rec: rec.recommend_for({"i1": 6}), "from 1 to 5"),
+        (lambda rec: rec.recommend_for({"i1": np.nan}), "from 1 to 5"),
+        (lambda rec: rec.recommend_for({"i1": "5"}), "must be a number"),
+        (lambda rec: rec.recommend("u1", n=-1), "n must be"),
+        (lambda rec: rec.recommend("u1", by="fame"), "by must be"),
+        (lambda rec: rec.recommend("u1", exclude="i1"), "list of items"),
+        (lambda rec: rec.similar_items("new"), "not in the training data"),
+    ],
+)
+def test_bad_requests(rec, ask, cause):
+    with pytest.raises(ValueError, match=cause):
+        ask(rec)
+
+
+def test_titles(algo, rec):
+    titles = rec.recommend("nobody", n=30).set_index("item").title
+    assert titles.dropna().to_dict() == {"i1": "One"}
+    assert "title" not in algo.recommend("u1")
+    with pytest.warns(cf_lrmc.DataWarning, match="None of the titles"):
+        algo.to_recommender(pd.Series({"x": "y"}))
+
+
+def test_on_movielens_lists_beat_popularity_and_neighbours_are_sequels(movielens):
+    algo, train, test = movielens
+    ours, popular = (score_lists(each, train, test, 10) for each in (algo, Popularity()))
+    assert ours["ndcg_at_10"] > 1.5 * popular["ndcg_at_10"]
+    rec = algo.to_recommender()
+    assert "Toy Story 2 (1999)" in list(rec.similar_items(1, 5).title)
+    counts = train.to_frame().item.value_counts()
+    assert counts[rec.recommend("nobody").item].min() > 100
+
+
+def test_on_movielens_a_folded_in_user_is_like_the_trained_one(movielens):
+    algo, train, _ = movielens
+    rec, shared = algo.to_recommender(), []
+    for user, rows in list(train.to_frame().groupby("user"))[:50]:
+        folded = rec.recommend_for(rows.set_index("item").rating)
+        shared.append(folded.item.isin(rec.recommend(user).item).mean())
+    assert np.mean(shared) > 0.85
+
+
+def test_everyones_lists_take_no_users_by_items_array(movielens):
+    rec = movielens[0].to_recommender()
+    rec.recommend(1)
+    tracemalloc.start()
+    rec.recommend_all()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < movielens[1].n_users * movielens[1].n_items
