@@ -8,6 +8,8 @@ export MLFLOW_DISABLE_TELEMETRY := true
 
 demo: .venv/has-demo
 	$(BIN)/cf-lrmc compare ml-small
+	$(BIN)/cf-lrmc fit ml-small --output demo.lrmc
+	$(BIN)/cf-lrmc recommend demo.lrmc --user 7
 
 test: lint
 	$(BIN)/pytest

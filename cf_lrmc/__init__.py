@@ -1,6 +1,7 @@
 """Low-rank matrix completion as Surprise plugins. Only the names in `__all__` are public."""
 
 from cf_lrmc.completion import complete
+from cf_lrmc.data.diagnostics import diagnose
 from cf_lrmc.data.loading import load
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import ConvergenceWarning, DataError, DataWarning
@@ -59,5 +60,6 @@ __all__ = [
     "TnnrDC",
     "algorithms",
     "complete",
+    "diagnose",
     "load",
 ]

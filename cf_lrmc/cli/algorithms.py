@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from cf_lrmc.cli.output import AsJson, print_json, print_table
+from cf_lrmc.cli.options import AsJson
+from cf_lrmc.cli.output import print_json, print_table
 from cf_lrmc.evaluation.contenders import SURPRISE, describe
 from cf_lrmc.plugins import registry
 from cf_lrmc.plugins.adapter import Plugin

@@ -11,12 +11,17 @@ import typer
 from cf_lrmc.cli.algorithms import algorithms
 from cf_lrmc.cli.compare import compare
 from cf_lrmc.cli.datasets import datasets
+from cf_lrmc.cli.diagnose import diagnose
+from cf_lrmc.cli.fit import fit
 from cf_lrmc.cli.output import USAGE_ERROR, say
+from cf_lrmc.cli.predict import predict
 from cf_lrmc.cli.reading import with_flags
+from cf_lrmc.cli.recommend import recommend
+from cf_lrmc.cli.serve import serve
 from cf_lrmc.errors import DataError, MissingExtraError, ParameterError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (compare, algorithms, datasets):
+for command in (compare, fit, recommend, predict, serve, diagnose, algorithms, datasets):
     app.command()(command)
 
 
@@ -37,7 +42,7 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {with_flags(str(message))}")
         try:
             app(arguments, prog_name="cf-lrmc")
         except (DataError, ParameterError, MissingExtraError, OSError) as error:

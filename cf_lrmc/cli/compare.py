@@ -3,57 +3,70 @@
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Literal
 
 import typer
 
-from cf_lrmc.cli import reading
-from cf_lrmc.cli.output import INTERRUPTED, PARTLY_FAILED, AsJson, print_json, print_table, say
+from cf_lrmc.cli.options import AsJson, Experiment, Params, Seed, Track
+from cf_lrmc.cli.output import INTERRUPTED, PARTLY_FAILED, print_json, print_table, say
+from cf_lrmc.cli.reading import read, reads_a_file
 from cf_lrmc.cli.tracking import can_track, track_and_say
-from cf_lrmc.evaluation.comparison import Result, Scores, cross_validate
+from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.errors import ParameterError
+from cf_lrmc.evaluation.comparison import Result, cross_validate
 from cf_lrmc.evaluation.contenders import build, expand, obstacle
-from cf_lrmc.evaluation.folds import KFolds
+from cf_lrmc.evaluation.folds import ByTime, Folds, Given, KFolds
+from cf_lrmc.evaluation.top_k import protocol
 from cf_lrmc.plugins.adapter import Plugin
 
-DEFAULT_ALGORITHMS = "als,power-factorization,asd,lmafit,surprise-svd,surprise-baseline"
+DEFAULT_ALGORITHMS = "als,soft-impute,lmafit,surprise-svd,surprise-baseline"
+_HEADINGS = {
+    "rmse": "RMSE",
+    "mae": "MAE",
+    "fit_time": "Fit (s)",
+    "test_time": "Test (s)",
+    "exact_hits": "Exact",
+}
 
 
+@reads_a_file
 def compare(
     data: Annotated[
         str | None, typer.Argument(help="A ratings file or a data set's name. Default: ml-small.")
     ] = None,
     algorithms: Annotated[
-        str,
-        typer.Option("--algorithms", "-a", help="Names from `cf-lrmc algorithms`, or all."),
+        str, typer.Option("--algorithms", "-a", help="Names from `cf-lrmc algorithms`, or all.")
     ] = DEFAULT_ALGORITHMS,
-    folds: Annotated[int, typer.Option(help="The number of cross-validation folds.")] = 5,
-    seed: Annotated[
-        int, typer.Option(min=0, max=2**32 - 1, help="Seeds the folds and the algorithms.")
-    ] = 0,
-    param: Annotated[
-        list[str] | None,
-        typer.Option(help="rank=16 for all that take it, or als.rank=16 for one. Repeatable."),
+    param: Params = None,
+    folds: Annotated[int, typer.Option(help="The number of random folds.")] = 5,
+    split: Annotated[
+        Literal["random", "time"], typer.Option(help="Random folds, or test on the latest ratings.")
+    ] = "random",
+    test_share: Annotated[float, typer.Option(help="For --split time.")] = 0.2,
+    test: Annotated[str | None, typer.Option(help="Train on DATA, and test on this file.")] = None,
+    top_k: Annotated[
+        int | None, typer.Option(min=1, help="Also score each user's list of this length.")
     ] = None,
-    experiment: Annotated[
-        str | None, typer.Option(help="The MLflow experiment. Default: cf-lrmc.")
-    ] = None,
-    track: Annotated[bool, typer.Option(help="Log to MLflow, where it is installed.")] = True,
+    seed: Seed = 0,
+    experiment: Experiment = None,
+    track: Track = True,
     as_json: AsJson = False,
-    user_column: reading.ColumnOption = None,
-    item_column: reading.ColumnOption = None,
-    rating_column: reading.ColumnOption = None,
-    scale: reading.ScaleOption = None,
-    sep: reading.SepOption = None,
-    encoding: reading.EncodingOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Cross-validate algorithms on the same folds, and track the runs in MLflow."""
+    if test and split == "time":
+        raise ParameterError("Give either --test or --split time.")
     names = [name.strip() for name in algorithms.split(",") if name.strip()]
     algos = build(expand(names), param or [], seed)
     track = track and can_track(required=experiment is not None)
     data = data or _default_data()
-    ratings = reading.read(data, (user_column, item_column, rating_column), scale, sep, encoding)
-    say(f"{data}: {ratings}")
-    splits = KFolds(ratings, folds, seed)
+    ratings = read(data, reading)
+    splits: Folds
+    if test:
+        splits = Given(ratings, read(test, reading), Path(test).name)
+    else:
+        splits = ByTime(ratings, test_share) if split == "time" else KFolds(ratings, folds, seed)
     for name, algo in list(algos.items()):
         if isinstance(algo, Plugin):
             ratings.scale.check_rounding(algo.rounding)
@@ -64,12 +77,13 @@ def compare(
     results: list[Result] = []
     interrupted = False
     try:
-        results.extend(cross_validate(algos, splits, verbose=True))
+        results.extend(cross_validate(algos, splits, top_k, verbose=True))
     except KeyboardInterrupt:
         interrupted = True
         say("Interrupted. The algorithms that had finished follow.")
 
     _show(results, as_json)
+    say(f"Scored on {splits}." + (f" {protocol(ratings, top_k)}" if top_k else ""))
     failed = any(result.error for result in results)
     if track and results:
         failed |= not track_and_say(results, splits, Path(data).name, experiment, interrupted)
@@ -85,22 +99,33 @@ def _default_data() -> str:
 
 def _show(results: Sequence[Result], as_json: bool) -> None:
     if as_json:
-        print_json(list(map(_json_row, results)))
-    elif scored := [result for result in results if not result.error]:
-        scored.sort(key=lambda result: result.summary()["rmse"])
-        headers = ["Algorithm", "RMSE", "MAE", "Fit (s)", "Test (s)"]
-        print_table(headers, map(_table_row, scored), numeric=True)
+        print_json([result.row() for result in results])
+    else:
+        names = dict.fromkeys(name for result in results for fold in result.folds for name in fold)
+        _print_scores(results, {name: text for name, text in _HEADINGS.items() if name in names})
+        lists = {
+            name: name.replace("_at_", "@").replace("dcg", "DCG")
+            for name in names
+            if "_at_" in name
+        }
+        _print_scores(results, lists, best_is_highest=True)
     for result in results:
         if result.error:
             say(f"error: {result.algorithm} failed with {result.error}")
 
 
-def _json_row(result: Result) -> dict[str, Any]:
-    scores = result.summary() or dict.fromkeys(Scores._fields)
-    return {"algorithm": result.algorithm, **scores, "error": result.error}
+def _print_scores(
+    results: Sequence[Result], headings: dict[str, str], best_is_highest: bool = False
+) -> None:
+    def cell(result: Result, name: str) -> str:
+        if (mean := (scores := result.summary()).get(name)) is None:
+            return ""
+        if name in ("rmse", "mae") and len(result.folds) > 1:
+            return f"{mean:.4f} ± {scores[f'{name}_std']:.4f}"
+        return f"{mean:.3f}" if name.endswith("_time") else f"{mean:.4f}"
 
-
-def _table_row(result: Result) -> list[str]:
-    scores = result.summary()
-    errors = [f"{scores[name]:.4f} ± {scores[f'{name}_std']:.4f}" for name in ("rmse", "mae")]
-    return [result.algorithm, *errors, f"{scores['fit_time']:.3f}", f"{scores['test_time']:.3f}"]
+    first = next(iter(headings), "")
+    if scored := [result for result in results if first in result.summary()]:
+        scored.sort(key=lambda result: result.summary()[first], reverse=best_is_highest)
+        rows = ([result.algorithm, *(cell(result, name) for name in headings)] for result in scored)
+        print_table(["Algorithm", *headings.values()], rows, numeric=True)

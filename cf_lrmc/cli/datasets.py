@@ -1,6 +1,7 @@
 """`cf-lrmc datasets`"""
 
-from cf_lrmc.cli.output import AsJson, print_json, print_table
+from cf_lrmc.cli.options import AsJson
+from cf_lrmc.cli.output import print_json, print_table
 from cf_lrmc.data.catalogue import CATALOGUE, data_home
 
 

@@ -1,26 +1,28 @@
 """Results go to standard output, and everything else to standard error."""
 
 import json
+import re
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any
 
-import typer
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
 PARTLY_FAILED, USAGE_ERROR, INTERRUPTED = 1, 2, 130
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+
+def _printable(text: str) -> str:
+    """A title must not be able to send commands to the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr)
+    print(_printable(message), file=sys.stderr)
 
 
-def print_json(rows: list[dict[str, Any]]) -> None:
-    print(json.dumps(rows, indent=2, allow_nan=False))
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
 
 
 def print_table(
@@ -33,6 +35,8 @@ def print_table(
     ]
     table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(_printable, row))
     # A pipe has no width to wrap to.
-    Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
+    Console(
+        markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200
+    ).print(table)

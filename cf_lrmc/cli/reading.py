@@ -1,43 +1,87 @@
-"""The options that describe a ratings file."""
+"""The options that describe a file, declared once for every command that reads one."""
 
+import functools
+import inspect
 import re
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
-from cf_lrmc.data.loading import load
+from cf_lrmc.cli.output import say
+from cf_lrmc.data.loading import load_with
 from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError
 
+Data = Annotated[str, typer.Argument(help="A ratings file, or a name from `cf-lrmc datasets`.")]
 
-def _option(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Reading a file", show_default=False)
+_ROLES = ("user", "item", "rating", "timestamp")
+_OPTIONS: dict[str, tuple[type, str]] = {
+    **{f"{role}_column": (str, "Its name, or its position from 0.") for role in _ROLES},
+    "scale": (str, "LOW,HIGH or LOW,HIGH,STEP."),
+    "sep": (str, r"The separator, such as ; or \t."),
+    "encoding": (str, "Such as cp1252."),
+    "header": (bool, "Whether the first row names the columns."),
+    "decimal": (str, "The decimal mark: . or ,"),
+    "dayfirst": (bool, "Whether 01/02/2024 is in February."),
+    "sheet": (str, "The sheet of a workbook."),
+    "layout": (str, "long (a row for each rating) or wide (a column for each item)."),
+    "missing": (float, "A number that stands for no rating."),
+}
+_PANEL = "Reading a file (found from the file by default)"
 
 
-ColumnOption = Annotated[str | None, _option("Its name, or its position from 0.")]
-ScaleOption = Annotated[str | None, _option("LOW,HIGH or LOW,HIGH,STEP. Default: the data's.")]
-SepOption = Annotated[str | None, _option("The separator. Default: found from the file.")]
-EncodingOption = Annotated[str | None, _option("Such as cp1252. Default: UTF-8.")]
+def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn the command's `reading: ReadOptions` into flags."""
+    signature = inspect.signature(command)
+    own = [each for each in signature.parameters.values() if each.name != "reading"]
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                kind | None, typer.Option(help=text, rich_help_panel=_PANEL, show_default=False)
+            ],
+        )
+        for name, (kind, text) in _OPTIONS.items()
+    ]
+
+    @functools.wraps(command)
+    def with_options(**given: Any) -> None:
+        reading = _parse({name: given.pop(name) for name in _OPTIONS})
+        command(**given, reading=reading)
+
+    vars(with_options)["__signature__"] = signature.replace(parameters=own + flags)
+    with_options.__annotations__ = {each.name: each.annotation for each in own + flags}
+    return with_options
 
 
-def read(
-    data: str,
-    columns: tuple[str | None, str | None, str | None],
-    scale: str | None,
-    sep: str | None,
-    encoding: str | None,
-) -> Ratings:
-    """`load`, with its options as text. `columns` are the user's, the item's and the rating's."""
-    user, item, rating = (int(text) if text and text.isdecimal() else text for text in columns)
-    try:
-        bounds = [float(part) for part in scale.split(",")] if scale else None
-    except ValueError:
-        raise ParameterError(f"--scale is written as 1,5 or 0.5,5,0.5, not {scale!r}.") from None
-    sep = "\t" if sep == r"\t" else sep
-    return load(data, user=user, item=item, rating=rating, scale=bounds, sep=sep, encoding=encoding)
+def read(data: str, reading: ReadOptions) -> Ratings:
+    """Load ratings, and say in one line what was read."""
+    ratings = load_with(data, reading)
+    say(f"{data}: {ratings}" + (f" ({ratings._origin})" if ratings._origin else ""))
+    return ratings
 
 
 def with_flags(message: str) -> str:
     """Turn the library's advice, such as `sep=`, into the flags that do the same."""
-    message = re.sub(r"(?<= )(user|item|rating)=", r"--\1-column=", message)
-    return re.sub(r"(?<= )(sep|encoding)=", r"--\1=", message)
+    message = re.sub(rf"(?<= )({'|'.join(_ROLES)})=", r"--\1-column=", message)
+    message = re.sub(r"(?<= )(header|dayfirst)=True or False", r"--\1 or --no-\1", message)
+    message = re.sub(r"(?<= )(header|dayfirst)=True", r"--\1", message)
+    return re.sub(rf"(?<= )({'|'.join(_OPTIONS)})=(?!\()", r"--\1=", message)
+
+
+def _parse(flags: dict[str, Any]) -> ReadOptions:
+    for role in _ROLES:
+        text = flags.pop(f"{role}_column")
+        flags[role] = int(text) if text and text.isdecimal() else text
+    try:
+        flags["scale"] = flags["scale"] and [float(part) for part in flags["scale"].split(",")]
+    except ValueError:
+        raise ParameterError(
+            f"--scale is written as 1,5 or 0.5,5,0.5, not {flags['scale']!r}."
+        ) from None
+    flags["sep"] = "\t" if flags["sep"] in (r"\t", "tab") else flags["sep"]
+    return ReadOptions(**flags)

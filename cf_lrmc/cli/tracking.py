@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 from cf_lrmc.cli.output import say
 from cf_lrmc.errors import import_extra
 from cf_lrmc.evaluation.comparison import Result
-from cf_lrmc.evaluation.folds import KFolds
+from cf_lrmc.evaluation.folds import Folds
 from cf_lrmc.tracking.runs import Tracked, track_comparison
 
 # MLflow's own defaults retry a dead server for minutes, and report each step of its set-up.
@@ -37,7 +37,7 @@ def can_track(required: bool) -> bool:
 
 def track_and_say(
     results: Sequence[Result],
-    folds: KFolds,
+    folds: Folds,
     data_name: str,
     experiment: str | None,
     interrupted: bool,

@@ -1,4 +1,4 @@
-"""Cross-validated errors and run times."""
+"""Errors, list quality and run times on the same folds."""
 
 import sys
 import time
@@ -6,9 +6,10 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import surprise
 
 from cf_lrmc.core.parameters import parameters
@@ -16,18 +17,14 @@ from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.synthetic import synthetic_ratings
 from cf_lrmc.data.trainsets import to_trainset
 from cf_lrmc.evaluation.contenders import describe
-from cf_lrmc.evaluation.folds import KFolds
+from cf_lrmc.evaluation.folds import Folds
+from cf_lrmc.evaluation.top_k import Popularity, score_lists
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.progress import progress_bar
 
+ALWAYS_SCORED = ("rmse", "mae", "fit_time", "test_time")
 
-class Scores(NamedTuple):
-    """One algorithm on one fold. Times are wall-clock seconds."""
-
-    rmse: float
-    mae: float
-    fit_time: float
-    test_time: float
+Scores = dict[str, float]
 
 
 @dataclass
@@ -37,23 +34,32 @@ class Result:
     algorithm: str
     parameters: dict[str, Any]
     folds: list[Scores] = field(default_factory=list)
+    history: pd.DataFrame | None = None  # of a plugin's first fold
     error: str | None = None
     started: float = field(default_factory=time.time)
     ended: float = 0.0
 
-    def summary(self) -> dict[str, float]:
+    def summary(self) -> Scores:
         """The mean of each score, and its standard deviation over the folds as `<score>_std`."""
         if self.error:
             return {}
-        means = dict(zip(Scores._fields, np.mean(self.folds, axis=0).tolist(), strict=True))
-        spreads = zip(Scores._fields, np.std(self.folds, axis=0).tolist(), strict=True)
-        return means | {f"{name}_std": spread for name, spread in spreads}
+        table = pd.DataFrame(self.folds)
+        both = pd.concat([table.mean(), table.std(ddof=0).add_suffix("_std")])
+        return {str(name): float(value) for name, value in both.items()}
+
+    def row(self) -> dict[str, Any]:
+        scores = dict.fromkeys(ALWAYS_SCORED) | self.summary()
+        return {"algorithm": self.algorithm, **scores, "error": self.error}
 
 
 def cross_validate(
-    algos: Mapping[str, surprise.AlgoBase], folds: KFolds, verbose: bool = False
+    algos: Mapping[str, surprise.AlgoBase],
+    folds: Folds,
+    top_k: int | None = None,
+    verbose: bool = False,
 ) -> Iterator[Result]:
     """Give each algorithm the same folds. One that fails does not stop the rest."""
+    algos = {**algos, "popularity": Popularity()} if top_k else algos
     width = max(map(len, algos))
     for name, algo in algos.items():
         result = Result(name, describe(algo))
@@ -63,8 +69,13 @@ def cross_validate(
                 with redirect_stdout(sys.stderr):
                     _compile(algo)
                     for train, test in folds:
-                        result.folds.append(_score(algo, train, test))
-                        advance(f"RMSE {result.summary()['rmse']:.4f}")
+                        scores = {} if isinstance(algo, Popularity) else _score(algo, train, test)
+                        result.folds.append(
+                            scores | (score_lists(algo, train, test, top_k) if top_k else {})
+                        )
+                        if isinstance(algo, Plugin) and result.history is None:
+                            result.history = algo.history_
+                        advance(f"RMSE {result.summary()['rmse']:.4f}" if scores else "")
             except Exception as error:
                 result.error = f"{type(error).__name__}: {error}"
         result.ended = time.time()
@@ -83,16 +94,24 @@ def _compile(algo: surprise.AlgoBase) -> None:
 
 def _score(algo: surprise.AlgoBase, train: Ratings, test: Ratings) -> Scores:
     """Each algorithm gets the data in its own form, made before the clock starts."""
-    ours, pairs = isinstance(algo, Plugin), test.to_frame()[["user", "item", "rating"]]
+    ours, users, items = isinstance(algo, Plugin), *test._pairs()
     trainset = train if ours else to_trainset(train)
-    testset = None if ours else list(pairs.itertuples(index=False, name=None))
+    testset = []
+    if not ours:  # under the training data's own spelling, since Surprise matches ids exactly
+        raws = train._users.respell(users), train._items.respell(items)
+        testset = list(zip(*raws, test._values.tolist(), strict=True))
 
     began = time.perf_counter()
     algo.fit(trainset)
     fitted = time.perf_counter()
-    predicted = algo.predict_many(pairs["user"], pairs["item"]) if ours else algo.test(testset)
+    predicted = algo.predict_many(users, items) if ours else algo.test(testset)
     tested = time.perf_counter()
 
     errors = test._values - (predicted if ours else [each.est for each in predicted])
-    rmse, mae = np.sqrt(np.mean(errors**2)), np.mean(np.abs(errors))
-    return Scores(float(rmse), float(mae), fitted - began, tested - fitted)
+    scores = np.sqrt(np.mean(errors**2)), np.mean(np.abs(errors)), fitted - began, tested - fitted
+    found = dict(zip(ALWAYS_SCORED, map(float, scores), strict=True))
+    if not np.isfinite(found["rmse"]):
+        raise ValueError("its predictions are not finite")
+    if getattr(algo, "rounding", "none") != "none":
+        found["exact_hits"] = float(np.mean(np.abs(errors) < 1e-6))
+    return found

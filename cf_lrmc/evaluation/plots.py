@@ -2,24 +2,29 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cf_lrmc.errors import import_extra
+import numpy as np
+
+from cf_lrmc.atomic import replacing
+from cf_lrmc.data.diagnostics import Diagnosis
+from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.errors import ParameterError, import_extra
 from cf_lrmc.evaluation.comparison import Result
 from cf_lrmc.evaluation.contenders import SURPRISE
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
 def error_against_time(results: Sequence[Result], title: str) -> "Figure":
     """RMSE against fit time, with bars for the spread over folds. Surprise's are hollow."""
-    # A bare Figure needs no display, and leaves pyplot's global state alone.
-    figure: Figure = import_extra("matplotlib.figure", "mlflow", "Plotting").Figure(
-        figsize=(8.5, 5), dpi=130, layout="constrained"
-    )
+    figure = new_figure(8.5, 5)
     axes = figure.subplots()
-    scored = [(result.algorithm, result.summary()) for result in results if not result.error]
+    scored = [(result.algorithm, result.summary()) for result in results]
+    scored = [(name, scores) for name, scores in scored if "rmse" in scores]
     scored.sort(key=lambda pair: pair[1]["rmse"])
     for at, ((name, scores), marker) in enumerate(zip(scored, cycle("osD^vPX"), strict=False)):
         axes.errorbar(
@@ -42,7 +47,43 @@ def error_against_time(results: Sequence[Result], title: str) -> "Figure":
     )
     axes.set(xlabel="Fit time per fold, seconds", ylabel="RMSE (bars: spread over folds)")
     axes.set_title(title, loc="left", parse_math=False)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(alpha=0.25)
+    tidy(axes)
     figure.legend(loc="outside right upper", frameon=False, fontsize="small")
     return figure
+
+
+def diagnosis_figure(found: Diagnosis, ratings: Ratings) -> "Figure":
+    """The spectrum against the noise, and how unevenly the ratings are spread."""
+    figure = new_figure(10, 4)
+    spectrum, counts = figure.subplots(1, 2)
+    spectrum.plot(range(1, len(found.spectrum) + 1), found.spectrum, "o", markersize=4)
+    spectrum.axhline(found.noise_level, color="C3", linestyle="--", label="Noise level")
+    spectrum.set(xlabel="Place", ylabel="Singular value", title="Spectrum without biases")
+    for label, codes in (("Users", ratings._rows), ("Items", ratings._columns)):
+        sizes = np.sort(np.bincount(codes))[::-1]
+        counts.semilogy(np.linspace(0, 100, len(sizes)), sizes, label=label)
+    counts.axhline(found.rank, color="C3", linestyle="--", label=f"Rank {found.rank}")
+    counts.set(xlabel="Percent, busiest first", ylabel="Ratings", title="Ratings for each")
+    for axes in (spectrum, counts):
+        tidy(axes)
+        axes.legend(frameon=False)
+    return figure
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """A bare Figure needs no display, and leaves pyplot's global state alone."""
+    module = import_extra("matplotlib.figure", "mlflow", "Plotting")
+    figure: Figure = module.Figure(figsize=(width, height), dpi=130, layout="constrained")
+    return figure
+
+
+def tidy(axes: "Axes") -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    if (kind := path.suffix[1:].lower()) not in ("png", "svg", "pdf"):
+        raise ParameterError(f"A plot must end in .png, .svg or .pdf, and {path} does not.")
+    with replacing(path) as file:
+        figure.savefig(file, format=kind)

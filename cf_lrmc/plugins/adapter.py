@@ -89,7 +89,7 @@ class Plugin(surprise.AlgoBase):
             ratings = _as_ratings(trainset)
             solver._check_applicable((ratings.n_users, ratings.n_items))
             ratings.scale.check_rounding(self.rounding)
-            mean, spread = float(ratings._values.mean()), float(ratings._values.std()) or 1.0
+            mean, spread = ratings._moments()
             fit = self._fit_standardised(solver, ratings._standardised(mean, spread))
 
         bu, bi = (spread * side.astype(np.float64) for side in fit.biases[:2])
@@ -172,11 +172,8 @@ class Plugin(surprise.AlgoBase):
     def _predict_many(
         self, users: Iterable[Hashable], items: Iterable[Hashable]
     ) -> tuple[Floats, NDArray[np.bool_]]:
-        model = self._model
-        rows, columns = model.codes(users, items)
         with using_threads(self.n_threads):
-            estimates = model.predictions(rows, columns, self.rounding)
-        return estimates, (rows == UNKNOWN) | (columns == UNKNOWN)
+            return self._model.predict(users, items, self.rounding)
 
     def to_recommender(self, titles: Titles | None = None) -> Recommender:
         """Top-N lists from this fit, and a model to save and serve.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from cf_lrmc.errors import import_extra
 from cf_lrmc.evaluation.comparison import Result
-from cf_lrmc.evaluation.folds import KFolds
+from cf_lrmc.evaluation.folds import Folds
 from cf_lrmc.evaluation.plots import error_against_time
 
 DEFAULT_EXPERIMENT = "cf-lrmc"
@@ -24,7 +24,7 @@ class Tracked(NamedTuple):
 
 def track_comparison(
     results: Sequence[Result],
-    folds: KFolds,
+    folds: Folds,
     data_name: str,
     experiment: str | None = None,
     interrupted: bool = False,
@@ -36,7 +36,7 @@ def track_comparison(
     found = client.get_experiment_by_name(experiment)
     experiment_id = found.experiment_id if found else client.create_experiment(experiment)
 
-    shared = {"data": data_name, "folds": folds.count, "seed": folds.seed}
+    shared = {"data": data_name} | folds.parameters()
     tags = {"cf_lrmc.version": version("cf-lrmc"), "mlflow.source.name": "cf-lrmc compare"}
     began, status = _milliseconds(results[0].started), "FAILED"
     parent = client.create_run(experiment_id, began, tags, f"compare {data_name}").info.run_id
@@ -48,8 +48,8 @@ def track_comparison(
         for result in results:
             _log_child(client, experiment_id, result, shared, tags | {"mlflow.parentRunId": parent})
         failures = sum(bool(result.error) for result in results)
-        if failures < len(results):
-            figure = error_against_time(results, f"{data_name}, {folds.count} folds")
+        if any("rmse" in result.summary() for result in results):
+            figure = error_against_time(results, f"{data_name}, {folds}")
             client.log_figure(parent, figure, "rmse_against_fit_time.png")
         status = "KILLED" if interrupted else "FAILED" if failures else "FINISHED"
     finally:
@@ -70,7 +70,7 @@ def _log_child(
         metrics += [
             Metric(f"fold_{name}", value, ended, fold)
             for fold, scores in enumerate(result.folds, start=1)
-            for name, value in scores._asdict().items()
+            for name, value in scores.items()
         ]
         params = _params({"algorithm": result.algorithm} | shared | result.parameters)
         client.log_batch(run, metrics=metrics, params=params)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import cf_lrmc
-from tests.helpers import free_port, python, stars
+from tests.helpers import free_port, python, split, stars
 
 QUICK = "compare", "a.csv", "--algorithms", "als,surprise-svd", "--folds", "2"
 
@@ -106,6 +106,7 @@ def test_without_the_extras_it_says_so_and_goes_on(cli, monkeypatch):
         (["a.csv", "--param", "rank"], "rank=16"),
         (["a.csv", "--rating-column", "item", "--item-column", "2"], "--rating-column"),
         (["a.csv", "--scale", "1-5"], "--scale"),
+        (["a.csv", "--split", "time"], "--timestamp-column"),
     ],
 )
 def test_a_mistake_gives_one_message_and_status_two(cli, arguments, cause):
@@ -113,6 +114,16 @@ def test_a_mistake_gives_one_message_and_status_two(cli, arguments, cause):
     assert (status, out) == (2, "")
     assert err.splitlines()[-1].startswith("error: ")
     assert cause in err
+
+
+def test_lists_are_scored_beside_popularity_on_a_given_test_file(cli):
+    for name, part in zip(("train.csv", "test.csv"), split(stars()), strict=True):
+        part.to_csv(name, index=False)
+    options = "--test", "test.csv", "--top-k", "5", "--param", "rounding=nearest", "--no-track"
+    status, out, err = cli("compare", "train.csv", "-a", "als", *options)
+    assert status == 0
+    assert out.index("Exact") < out.index("nDCG@5") < out.rindex("als") < out.index("popularity")
+    assert "A hit is a test rating of 4 or more" in err
 
 
 def test_all_lists_what_it_skips(cli):

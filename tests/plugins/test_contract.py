@@ -64,6 +64,14 @@ def test_the_formula_of_surprises_svd_holds(fitted):
     assert fitted.estimate("UKN__x", i) == pytest.approx(mean + fitted.bi[i])
 
 
+def test_the_recommender_and_its_file_agree_with_the_plugin(fitted):
+    fitted.to_recommender().save("model.lrmc")
+    loaded = cf_lrmc.Recommender.load("model.lrmc")
+    assert_array_equal(loaded.predict(TEST.user, TEST.item), predictions(fitted))
+    assert loaded.recommend("u1", n=5).equals(fitted.recommend("u1", n=5))
+    assert len(loaded.recommend_for({"i1": 5}, n=5)) == 5
+
+
 def test_pickling_and_copying_keep_the_model(fitted):
     for clone in (pickle.loads(pickle.dumps(fitted)), copy.deepcopy(fitted)):
         assert_array_equal(predictions(clone), predictions(fitted))
@@ -112,3 +120,4 @@ def test_tiny_data_gives_a_finite_model(cls, rows):
     frame = TRAIN.iloc[rows] if isinstance(rows, list) else TRAIN[rows]
     algo = cls(max_iter=4).fit(trainset(frame.assign(rating=np.arange(len(frame)) % 5 + 1)))
     assert np.isfinite(algo.pu @ algo.qi.T).all()
+    assert np.isfinite(algo.recommend("new").score).all()

@@ -1,0 +1,17 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+Model = Annotated[Path, typer.Argument(help="A model file from `cf-lrmc fit`.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .parquet file.")]
+Params = Annotated[
+    list[str] | None,
+    typer.Option(help="rank=16 for all that take it, or als.rank=16 for one. Repeatable."),
+]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds all that is random.")]
+Experiment = Annotated[str | None, typer.Option(help="The MLflow experiment. Default: cf-lrmc.")]
+Track = Annotated[bool, typer.Option(help="Log to MLflow, where it is installed.")]

@@ -1,0 +1,32 @@
+"""`cf-lrmc predict`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+import typer
+
+from cf_lrmc.cli.options import Model, Output
+from cf_lrmc.cli.reading import reads_a_file
+from cf_lrmc.cli.tables import check_output, write_table
+from cf_lrmc.data.reading.files import read_columns
+from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.recommend.recommender import Recommender
+
+
+@reads_a_file
+def predict(
+    model: Model,
+    pairs: Annotated[Path, typer.Argument(help="A file with a user and an item in each row.")],
+    output: Output = None,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Predict the rating of each pair in a file, as CSV or Parquet."""
+    check_output(output, model, pairs)
+    recommender = Recommender.load(model)
+    users, items = read_columns(pairs, ("user", "item"), reading)
+    ratings, cold = recommender._contents.ratings.predict(users, items, recommender._about.rounding)
+    write_table(
+        [pd.DataFrame({"user": users, "item": items, "rating": ratings, "cold": cold})], output
+    )
