@@ -12,6 +12,7 @@ import cf_lrmc
 from cf_lrmc.data.catalogue import data_home
 
 COLUMNS = ["user", "item", "rating"]
+BENCHMARKS = ("ml-100k", "ml-1m", "douban", "flixster", "yahoo-music")
 
 
 def holdout(frame: pd.DataFrame, share: float, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:

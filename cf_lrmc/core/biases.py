@@ -40,7 +40,7 @@ def fit_biases(data: Observations, sweeps: int = 8) -> Biases:
     ones = data.with_values(np.ones_like(data.values))
     patterns = ones, Observations(ones.pattern.T, ones.values)
     counts = data.pattern.counts, data.pattern.T.counts
-    sums = [(side @ np.ones((side.shape[1], 1)))[:, 0] for side in (data, data.T)]
+    sums = data.row_sums(), data.T.row_sums()
     biases: list[Floats] = [np.zeros(size) for size in data.shape]
     ridges = [_FIRST_RIDGE, _FIRST_RIDGE]
     for _ in range(sweeps):

@@ -9,6 +9,7 @@ import numpy as np
 
 from cf_lrmc.core.biases import Biases
 from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.posterior import Posterior
 from cf_lrmc.errors import ConvergenceWarning, warn
 from cf_lrmc.progress import progress_bar
 
@@ -27,6 +28,7 @@ class Iterate(NamedTuple):
     biases: Biases | None = None
     # For a convex problem: by what share the objective may still be above its minimum.
     optimality_gap: float | None = None
+    posterior: Posterior | None = None
 
     def matrix(self) -> LowRank:
         """The whole estimate."""

@@ -138,6 +138,9 @@ class Observations:
         own, other = (Side(side, np.zeros(len(side))) for side in (model.left, model.right))
         return refine_rows(*self.csr, own, other, ridges, None, steps)[0].factors
 
+    def row_sums(self) -> Floats:
+        return (self @ np.ones((self.shape[1], 1), self.dtype))[:, 0]
+
     def inner(self, other: Observations) -> float:
         return float(inner_product(self.values, other.values))
 

@@ -21,7 +21,7 @@ class Floor(NamedTuple):
 
 
 Count = Annotated[int, Floor(1)]
-Seed = Annotated[int, Floor(0)]
+Whole = Annotated[int, Floor(0)]
 NonNegative = Annotated[float, Floor(0)]
 Positive = Annotated[float, Floor(0, inclusive=False)]
 

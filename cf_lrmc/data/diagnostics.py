@@ -140,7 +140,7 @@ def _tastes(data: Observations) -> Observations:
     tastes = data.residual(fit_biases(data).matrix())
     for _ in range(_BALANCING_ROUNDS):
         squares = tastes.with_values(tastes.values**2)
-        sums = [(side @ np.ones((side.shape[1], 1)))[:, 0] for side in (squares, squares.T)]
+        sums = squares.row_sums(), squares.T.row_sums()
         tastes = tastes.scaled(*(np.maximum(s / (s.mean() or 1), 1) ** -0.25 for s in sums))
     return tastes
 

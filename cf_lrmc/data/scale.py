@@ -10,7 +10,8 @@ from cf_lrmc.errors import ParameterError, warn
 from cf_lrmc.kernels.grouping import all_on_grid
 from cf_lrmc.kernels.jit import Floats, plain
 
-Rounding = Literal["none", "integer", "nearest"]
+PlainRounding = Literal["none", "integer", "nearest"]
+Rounding = Literal[PlainRounding, "mode"]
 
 # Finer grids than whole percentages count as continuous.
 _MOST_STEPS = 100
@@ -45,11 +46,17 @@ class Scale(NamedTuple):
         return self.liked + (self.step or 0) / 2
 
     def check_rounding(self, rounding: Rounding) -> None:
-        if rounding == "nearest" and not self.step:
+        if rounding in ("nearest", "mode"):
+            self.levels(f'rounding="{rounding}"')
+
+    def levels(self, purpose: str) -> Floats:
+        if not self.step:
             raise ParameterError(
-                f'rounding="nearest" needs levels to round to, and this scale has none ({self}). '
+                f"{purpose} needs levels, and this scale has none ({self}). "
                 'Use rounding="integer", or load the ratings with scale=(low, high, step).'
             )
+        count = round((self.high - self.low) / self.step) + 1
+        return self.finish(np.linspace(self.low, self.high, count), "nearest")
 
     def finish(self, estimates: Floats, rounding: Rounding, clip: bool = True) -> Floats:
         """Clip and round. Levels and integers are taken from inside the scale."""

@@ -92,17 +92,16 @@ def _tables(columns: int, slots: int) -> tuple[NDArray[np.uint64], Ints, Ints]:
 
 def _merge(parts: list[_Part], rows: Ints, codes: Ints, column: int) -> Column:
     """One numbering for all parts, in order of first appearance."""
-    starts, texts = [], []
+    texts: list[Any] = []
     for part in parts:
         spans = part.spans[column, : 2 * part.counts[column]]
         offsets = np.append(0, np.cumsum(spans[1::2] - spans[::2]))
         picked = np.repeat(spans[::2] - offsets[:-1], np.diff(offsets)) + np.arange(offsets[-1])
         buffers = [None, pa.py_buffer(offsets), pa.py_buffer(part.text[picked])]
-        starts.append(sum(map(len, texts)))
         texts.append(pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers))
     merged = pa.concat_arrays(texts).dictionary_encode()
-    renamed = np.array(merged.indices)
-    for start, first, last in zip(starts[1:], rows[1:], rows[2:], strict=False):
+    renamed, starts = np.array(merged.indices), np.cumsum([len(each) for each in texts])
+    for start, first, last in zip(starts, rows[1:], rows[2:], strict=False):
         _rename(codes[first:last], renamed[start:])
     return codes, merged.dictionary
 

@@ -36,6 +36,18 @@ def solve_rows(
     return out[:, : factors.shape[1]]
 
 
+def draw_rows(
+    indptr: Ints, indices: Ints, values: Floats, factors: Floats, ridges: Floats, noise: Floats
+) -> tuple[Floats, Floats]:
+    """The same solutions, and beside each a draw around it.
+
+    Where a row of `noise` is standard normal, the draw's covariance is (F'F + ridge I)^-1.
+    """
+    out = np.stack([noise, noise], axis=1, dtype=values.dtype)
+    _over_systems(_draw_rows, out, indptr, indices, values, factors, ridges)
+    return out[:, 0], out[:, 1]
+
+
 def last_two_equations(
     indptr: Ints, indices: Ints, values: Floats, factors: Floats, ridges: Floats
 ) -> Floats:
@@ -124,6 +136,15 @@ def _eliminate(x: Floats, upper: Floats, inverses: Floats, systems: _Systems, ro
             x[j] -= multiple * upper[i, j]
 
 
+@inlined
+def _substitute(out: Floats, x: Floats, upper: Floats, inverses: Floats, rank: int) -> None:
+    for i in range(rank - 1, -1, -1):
+        remainder = x[i]
+        for j in range(np.uintp(i + 1), np.uintp(rank)):
+            remainder -= upper[i, j] * out[j]
+        out[i] = remainder * inverses[i]
+
+
 @kernel
 def _solve_rows(
     out: Floats,
@@ -136,11 +157,25 @@ def _solve_rows(
 ) -> None:
     for row in range(start, stop):
         _eliminate(x, upper, inverses, systems, row)
-        for i in range(systems.rank - 1, -1, -1):
-            remainder = x[i]
-            for j in range(np.uintp(i + 1), np.uintp(systems.rank)):
-                remainder -= upper[i, j] * out[row, j]
-            out[row, i] = remainder * inverses[i]
+        _substitute(out[row], x, upper, inverses, systems.rank)
+
+
+@kernel
+def _draw_rows(
+    out: Floats,
+    systems: _Systems,
+    upper: Floats,
+    inverses: Floats,
+    x: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    for row in range(start, stop):
+        _eliminate(x, upper, inverses, systems, row)
+        _substitute(out[row, 0], x, upper, inverses, systems.rank)
+        for i in range(systems.rank):
+            x[i] += out[row, 1, i] * np.sqrt(abs(upper[i, i]))
+        _substitute(out[row, 1], x, upper, inverses, systems.rank)
 
 
 @kernel

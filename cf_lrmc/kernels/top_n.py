@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cf_lrmc.kernels.heaps import replace_worst
 from cf_lrmc.kernels.jit import Floats, Ints, inlined, kernel, plain
 from cf_lrmc.kernels.lanes import aligned_zeros, any_above, load, padded, store, zero
 from cf_lrmc.kernels.rows import dot
@@ -91,27 +92,6 @@ def top_n(
 
 
 @inlined
-def _is_worse(score: float, item: int, other_score: float, other_item: int) -> bool:
-    return score < other_score or (score == other_score and item > other_item)
-
-
-@inlined
-def _sift(scores: Floats, items: Ints, size: int, score: float, item: int) -> None:
-    """Replace the top of a heap."""
-    at = 0
-    for _ in range(size):
-        left, right = 2 * at + 1, min(2 * at + 2, size - 1)
-        if left >= size:
-            break
-        child = right if _is_worse(scores[right], items[right], scores[left], items[left]) else left
-        if _is_worse(score, item, scores[child], items[child]):
-            break
-        scores[at], items[at] = scores[child], items[child]
-        at = child
-    scores[at], items[at] = score, item
-
-
-@inlined
 def _offer(search: _Search, damping: Damping, user: int, first: int, found: Floats) -> None:
     """Let the items of one panel, from `first` on, compete for a user's list."""
     scores, items, table = search.scores[user], search.items[user], damping.table
@@ -130,7 +110,7 @@ def _offer(search: _Search, damping: Damping, user: int, first: int, found: Floa
             below = min(int(place), len(table) - 2)
             score *= np.float32(table[below] + (place - below) * (table[below + 1] - table[below]))
         if score > scores[0]:
-            _sift(scores, items, len(scores), score, item)
+            replace_worst(scores, items, len(scores), score, item)
 
 
 @inlined
@@ -170,4 +150,4 @@ def _top_n(
         for last in range(len(scores) - 1, 0, -1):
             score, item = scores[last], items[last]
             scores[last], items[last] = scores[0], items[0]
-            _sift(scores, items, last, score, np.intp(item))
+            replace_worst(scores, items, last, score, np.intp(item))

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 import surprise
-from numpy.typing import NDArray
 
 from cf_lrmc.core.driver import Step
 from cf_lrmc.core.low_rank import LowRank
@@ -22,7 +21,7 @@ from cf_lrmc.core.parameters import (
 )
 from cf_lrmc.data.ids import UNKNOWN
 from cf_lrmc.data.ratings import Ratings
-from cf_lrmc.data.scale import Rounding
+from cf_lrmc.data.scale import PlainRounding
 from cf_lrmc.data.trainsets import LazyTrainset, from_trainset, is_inner_id
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.kernels.jit import Floats
@@ -75,7 +74,7 @@ class Plugin(surprise.AlgoBase):
     tol: NonNegative = 1e-5
     early_stopping: bool = True
     biased: bool = True
-    rounding: Rounding = "none"
+    rounding: PlainRounding = "none"
 
     def __post_init__(self) -> None:
         validate(self)
@@ -84,34 +83,41 @@ class Plugin(surprise.AlgoBase):
     def fit(self, trainset: surprise.Trainset | Ratings) -> Self:
         """Learn from a Trainset, or from `Ratings`, which spares building Surprise's lists."""
         validate(self)
-        solver = self._solver()
-        with using_threads(solver.n_threads):
+        with using_threads(self.n_threads):
             ratings = _as_ratings(trainset)
+            solver = self._solver(ratings)
             solver._check_applicable((ratings.n_users, ratings.n_items))
             ratings.scale.check_rounding(self.rounding)
             mean, spread = ratings._moments()
             fit = self._fit_standardised(solver, ratings._standardised(mean, spread))
 
-        bu, bi = (spread * side.astype(np.float64) for side in fit.biases[:2])
-        left, right = (
-            math.sqrt(spread) * np.ascontiguousarray(side, np.float64)
-            for side in (fit.factors.left, fit.factors.right)
-        )
         history = {name: [step[at] for step in fit.history] for at, name in enumerate(Step._fields)}
         held_out = [fit.held_out_rmse.get(step.iteration, math.nan) for step in fit.history]
         history["held_out_rmse"] = [spread * error for error in held_out]
-        self._adopt(ratings, RatingModel.of(ratings, mean, (bu, bi), LowRank(left, right)), history)
+        self._adopt(ratings, self._to_model(ratings, fit, mean, spread), history)
         # Where repeats were dropped, the caller's trainset has another mean than the model's.
         if isinstance(trainset, surprise.Trainset) and trainset.n_ratings == len(ratings):
             self.trainset = trainset
         return self
 
-    def _solver(self) -> Solver:
-        cls = self._solver_class
-        return cls(**{name: getattr(self, name) for name in annotations(cls)})
+    def _solver(self, ratings: Ratings) -> Solver:
+        return self._solver_class(**self._solver_parameters(ratings))
+
+    def _solver_parameters(self, ratings: Ratings) -> dict[str, Any]:
+        """Where a plugin fills in the defaults that follow the data."""
+        return {name: getattr(self, name) for name in annotations(self._solver_class)}
 
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
         return fit_with_recipe(solver, data, self.biased, self.early_stopping)
+
+    def _to_model(self, ratings: Ratings, fit: Fit, mean: float, spread: float) -> RatingModel:
+        """In the units of the ratings."""
+        bu, bi = (spread * side.astype(np.float64) for side in fit.biases[:2])
+        left, right = (
+            math.sqrt(spread) * np.ascontiguousarray(side, np.float64)
+            for side in (fit.factors.left, fit.factors.right)
+        )
+        return RatingModel.of(ratings, mean, (bu, bi), LowRank(left, right))
 
     def _adopt(self, ratings: Ratings, model: RatingModel, history: dict[str, list[Any]]) -> None:
         self._ratings, self._model, self._history = ratings, model, history
@@ -141,39 +147,39 @@ class Plugin(surprise.AlgoBase):
         """Predict from raw ids. `details["cold"]` says that one of them was unknown."""
         model = self._model
         row, column = model.users.code(uid), model.items.code(iid)
-        estimate = np.array(model.estimate(row, column))
-        estimate = model.scale.finish(estimate, self.rounding, clip)
-        details = {"was_impossible": False, "cold": UNKNOWN in (row, column)}
-        prediction = surprise.Prediction(uid, iid, r_ui, float(estimate), details)
+        details = {"was_impossible": False, "cold": UNKNOWN in (row, column)} | model.details(
+            row, column
+        )
+        estimate = model.prediction(row, column, self.rounding, clip)
+        prediction = surprise.Prediction(uid, iid, r_ui, estimate, details)
         if verbose:
             print(prediction)
         return prediction
 
     def predict_many(self, users: Iterable[Hashable], items: Iterable[Hashable]) -> Floats:
         """The prediction for each pair of raw ids."""
-        return self._predict_many(users, items)[0]
+        with using_threads(self.n_threads):
+            return self._model.predict(users, items, self.rounding)[0]
 
     def test(
         self, testset: Iterable[tuple[Hashable, Hashable, float]], verbose: bool = False
     ) -> list[surprise.Prediction]:
         """`predict` for each triple, computed in one batch."""
-        triples = list(testset)
-        estimates, cold = self._predict_many([t[0] for t in triples], [t[1] for t in triples])
+        model, triples = self._model, list(testset)
+        rows, columns = model.codes([t[0] for t in triples], [t[1] for t in triples])
+        with using_threads(self.n_threads):
+            estimates = model.predictions(rows, columns, self.rounding).tolist()
+        colds = ((rows == UNKNOWN) | (columns == UNKNOWN)).tolist()
         predictions = [
-            surprise.Prediction(uid, iid, r_ui, est, {"was_impossible": False, "cold": is_cold})
-            for (uid, iid, r_ui), est, is_cold in zip(
-                triples, estimates.tolist(), cold.tolist(), strict=True
-            )
+            surprise.Prediction(uid, iid, r_ui, est, {"was_impossible": False, "cold": cold})
+            for (uid, iid, r_ui), est, cold in zip(triples, estimates, colds, strict=True)
         ]
+        for name, values in model.details(rows, columns).items():
+            for prediction, value in zip(predictions, values, strict=True):
+                prediction.details[name] = value
         if verbose:
             print(*predictions, sep="\n")
         return predictions
-
-    def _predict_many(
-        self, users: Iterable[Hashable], items: Iterable[Hashable]
-    ) -> tuple[Floats, NDArray[np.bool_]]:
-        with using_threads(self.n_threads):
-            return self._model.predict(users, items, self.rounding)
 
     def to_recommender(self, titles: Titles | None = None) -> Recommender:
         """Top-N lists from this fit, and a model to save and serve.
@@ -182,7 +188,7 @@ class Plugin(surprise.AlgoBase):
         `titles` maps items to their titles; by default they are those of the `Ratings`.
         """
         if not self._recommender:
-            solver = self._solver()
+            solver = self._solver(self._ratings)
             with using_threads(solver.n_threads):
                 contents = gather(self._ratings, self._model, solver._draw_seed())
             about = About(self.name, plain_parameters(self), self.rounding)

@@ -1,12 +1,12 @@
 """The plugins. Each is a solver, and the few defaults that differ on ratings."""
 
 import math
-from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from cf_lrmc import solvers
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import Count, NonNegative, Positive
+from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.recipe import Fit, fit_regularised
 from cf_lrmc.plugins.registry import plugin
@@ -23,8 +23,11 @@ class ALS(Plugin, solvers.ALS):
     reg: NonNegative = RATINGS_REG
     early_stopping: bool = False
 
+    def _solver_parameters(self, ratings: Ratings) -> dict[str, Any]:
+        return super()._solver_parameters(ratings) | {"rank": self.rank or RATINGS_RANK}
+
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
-        return fit_regularised(solver, data, self.rank or RATINGS_RANK, self.early_stopping)
+        return fit_regularised(solver, data, self.early_stopping)
 
 
 @plugin
@@ -56,10 +59,9 @@ class NuclearNormFactored(Plugin, solvers.NuclearNormFactored):
 class SVT(Plugin, solvers.SVT):
     step: Positive | None = 1.9
 
-    def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
-        assert isinstance(solver, solvers.SVT)
-        tau = solver.tau or _SVT_TAU_PER_SIDE * math.sqrt(math.prod(data.shape))
-        return super()._fit_standardised(replace(solver, tau=tau), data)
+    def _solver_parameters(self, ratings: Ratings) -> dict[str, Any]:
+        tau = self.tau or _SVT_TAU_PER_SIDE * math.sqrt(ratings.n_users * ratings.n_items)
+        return super()._solver_parameters(ratings) | {"tau": tau}
 
 
 @plugin

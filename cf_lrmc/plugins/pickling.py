@@ -47,6 +47,7 @@ def to_state(
             "bi": model.item_biases,
             "pu": model.factors.left,
             "qi": model.factors.right,
+            **model.extra_arrays(),
         },
     }
 
@@ -73,7 +74,7 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
     )
     factors = LowRank(model["pu"], model["qi"])
     fitted = RatingModel.of(ratings, model["mean"], (model["bu"], model["bi"]), factors)
-    return attributes, (ratings, fitted, state["history"])
+    return attributes, (ratings, fitted.with_extra_arrays(model), state["history"])
 
 
 def _is_picklable(value: object) -> bool:

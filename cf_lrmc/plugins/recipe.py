@@ -14,6 +14,7 @@ from cf_lrmc.core.biases import Biases, fit_biases
 from cf_lrmc.core.driver import Iterate, Run, Step
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
+from cf_lrmc.core.posterior import Posterior
 from cf_lrmc.plugins.selection import MAX_RANK, Trial, hold_out, search_rank, try_rank
 from cf_lrmc.plugins.shrinkage import Shrinkage, ShrinkageFitter, Split
 from cf_lrmc.progress import progress_bar
@@ -27,6 +28,7 @@ class Fit(NamedTuple):
     factors: LowRank
     history: list[Step]
     held_out_rmse: dict[int, float]
+    posterior: Posterior | None = None
 
 
 def fit_with_recipe(solver: Solver, data: Observations, biased: bool, early_stopping: bool) -> Fit:
@@ -64,11 +66,12 @@ def fit_with_recipe(solver: Solver, data: Observations, biased: bool, early_stop
     return Fit(biases, factors, run.history, _roots(best.curve, unit))
 
 
-def fit_regularised(solver: Solver, data: Observations, rank: int, early_stopping: bool) -> Fit:
+def fit_regularised(solver: Solver, data: Observations, early_stopping: bool) -> Fit:
     """For a solver with biases and penalties of its own: at most the stopping point is chosen."""
-    seed, curve = solver._draw_seed(), {}
+    assert solver.rank
+    rank, seed, curve = solver.rank, solver._draw_seed(), {}
     if early_stopping:
-        splits = hold_out(data, np.random.default_rng(seed))
+        splits = hold_out(data, np.random.default_rng(seed))[:1]  # there is only one thing to pick
 
         def judge(iterates: Sequence[Iterate]) -> tuple[float, None]:
             pairs = zip(splits, iterates, strict=True)
@@ -78,9 +81,8 @@ def fit_regularised(solver: Solver, data: Observations, rank: int, early_stoppin
         best = try_rank(solver, rank, seed, splits, judge, early_stopping)
         solver, curve = replace(solver, max_iter=best.iterations), best.curve
     run = _run(solver, data, rank, seed)
-    return Fit(
-        run.latest.biases or Biases.zeros(data), run.latest.model, run.history, _roots(curve)
-    )
+    biases = run.latest.biases or Biases.zeros(data)
+    return Fit(biases, run.latest.model, run.history, _roots(curve), run.latest.posterior)
 
 
 def _run(solver: Solver, data: Observations, rank: int, seed: int) -> Run:

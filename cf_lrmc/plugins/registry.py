@@ -27,7 +27,7 @@ def plugin(cls: PluginClass) -> PluginClass:
 
 def algorithms() -> dict[str, type[Plugin]]:
     """Map each algorithm's name, as the command line and `complete` take it, to its class."""
-    return dict(_REGISTRY)
+    return dict(sorted(_REGISTRY.items()))
 
 
 def find_algorithm(name: str, others: Iterable[str] = ()) -> type[Plugin]:

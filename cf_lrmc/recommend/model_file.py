@@ -46,7 +46,7 @@ def write(path: str | os.PathLike[str], contents: Contents, about: About) -> Non
         "seen_starts": seen.indptr,
         "seen_items": seen.indices,
     }
-    pack(path, header, arrays)
+    pack(path, header, arrays | model.extra_arrays())
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Contents, About]:
@@ -108,6 +108,15 @@ def _assemble(header: dict[str, Any], arrays: Arrays) -> Contents:
         array("item_biases", np.float64, len(items)),
         factors("factors", np.float64),
     )
+    model = model.with_extra_arrays(arrays)
+    if model.uncertainty or model.levels or header["rounding"] == "mode":
+        for name, ids in (("user_uncertainty", users), ("item_uncertainty", items)):
+            _require(array(name, np.float64, len(ids) + 1, 2)[:, 0].min() > 0, f"a bad {name}")
+    if model.levels or header["rounding"] == "mode":
+        count = len(array("levels", np.float64, len(arrays["levels"])))
+        array("level_usage", np.float32, len(users) + 1, count)
+        array("level_shares", np.float64, count)
+        array("level_weights", np.float64, count + 4)
     picks = PickModel(factors("picks", np.float32), settings)
     return Contents(model, picks, Pattern(starts, seen, (len(users), len(items))), noise, titles)
 

@@ -1,18 +1,24 @@
 """Predicted ratings from a mean, biases and factors."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.posterior import Uncertainty
 from cf_lrmc.data.ids import UNKNOWN, Ids
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.scale import Rounding, Scale
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.recommend.levels import LevelModel
+
+_UNCERTAINTY = ("user_uncertainty", "item_uncertainty")
+_LEVELS = ("levels", "level_usage", "level_shares", "level_weights")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,8 @@ class RatingModel:
     user_biases: Floats
     item_biases: Floats
     factors: LowRank
+    uncertainty: Uncertainty | None = None
+    levels: LevelModel | None = None
 
     @staticmethod
     def of(
@@ -33,6 +41,25 @@ class RatingModel:
     ) -> "RatingModel":
         ids = ratings._users, ratings._items
         return RatingModel(*ids, ratings.scale, mean, biases[0], biases[1], factors)
+
+    def extra_arrays(self) -> dict[str, Floats]:
+        """What only some models have, by the names under which it is stored."""
+        arrays: dict[str, Floats] = {}
+        if self.uncertainty:
+            arrays |= dict(zip(_UNCERTAINTY, self.uncertainty, strict=True))
+        if self.levels:
+            arrays |= dict(zip(_LEVELS, vars(self.levels).values(), strict=True))
+        return arrays
+
+    def with_extra_arrays(self, arrays: Mapping[str, Floats]) -> "RatingModel":
+        uncertainty, levels = (
+            [arrays[name] for name in names if name in arrays] for names in (_UNCERTAINTY, _LEVELS)
+        )
+        return replace(
+            self,
+            uncertainty=Uncertainty(*uncertainty) if uncertainty else None,
+            levels=LevelModel(*levels) if levels else None,
+        )
 
     def codes(self, users: Iterable[Hashable], items: Iterable[Hashable]) -> tuple[Ints, Ints]:
         rows, columns = self.users.codes(users), self.items.codes(items)
@@ -66,9 +93,35 @@ class RatingModel:
         )
         return estimates
 
+    def prediction(self, row: int, column: int, rounding: Rounding, clip: bool) -> float:
+        if rounding == "mode":
+            return float(self.predictions(np.array([row]), np.array([column]), rounding)[0])
+        return float(self.scale.finish(np.array(self.estimate(row, column)), rounding, clip))
+
+    def details(self, rows: Any, columns: Any) -> dict[str, Any]:
+        """What else is known of one pair, or lists of that for many."""
+        if not self.uncertainty:
+            return {}
+        return {"std": np.sqrt(self.uncertainty.variances(rows, columns)).tolist()}
+
     def predictions(self, rows: Ints, columns: Ints, rounding: Rounding) -> Floats:
         """A batch of estimates as users see them."""
+        if rounding == "mode" and self.levels:
+            return np.asarray(self.levels.levels[self.probabilities(rows, columns).argmax(axis=1)])
         return self.scale.finish(self.estimates(rows, columns), rounding)
+
+    def probabilities(self, rows: Ints, columns: Ints) -> Floats:
+        """Of each level of the scale, for a model that knows them."""
+        assert self.levels
+        assert self.uncertainty
+        estimates, variances = (
+            self.estimates(rows, columns),
+            self.uncertainty.variances(rows, columns),
+        )
+        blocks = np.array_split(np.arange(len(rows)), len(rows) // 2**14 + 1)
+        return np.vstack(
+            [self.levels.probabilities(rows[b], estimates[b], variances[b]) for b in blocks]
+        )
 
     def predict(
         self, users: Iterable[Hashable], items: Iterable[Hashable], rounding: Rounding
@@ -109,6 +162,11 @@ class RatingModel:
         own = centre + root @ np.linalg.solve(gram, features.T @ surprises)
         factors = LowRank(own[None, :-1], self.factors.right)
         new = replace(self, users=Ids([None]), user_biases=own[-1:], factors=factors)
+        if self.uncertainty:
+            unknown = self.uncertainty._replace(rows=self.uncertainty.rows[-1:])
+            new = replace(
+                new, uncertainty=unknown, levels=self.levels and self.levels.for_user(values)
+            )
         new.__dict__["item_vectors"] = self.item_vectors  # the items have not changed
         return new
 

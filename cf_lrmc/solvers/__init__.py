@@ -4,6 +4,7 @@ from cf_lrmc.solvers.alternating.als import ALS as ALS
 from cf_lrmc.solvers.alternating.asd import ASD as ASD
 from cf_lrmc.solvers.alternating.lmafit import LMaFit as LMaFit
 from cf_lrmc.solvers.alternating.power_factorization import PowerFactorization as PowerFactorization
+from cf_lrmc.solvers.bayesian.bayesian_mf import BayesianMF as BayesianMF
 from cf_lrmc.solvers.greedy.admira import ADMiRA as ADMiRA
 from cf_lrmc.solvers.greedy.or1mp import OR1MP as OR1MP
 from cf_lrmc.solvers.hard_thresholding.niht import NIHT as NIHT

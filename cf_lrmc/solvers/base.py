@@ -10,7 +10,7 @@ import numpy as np
 from cf_lrmc.core.driver import Callback, Iterate, Run
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
-from cf_lrmc.core.parameters import Count, NonNegative, Seed, validate
+from cf_lrmc.core.parameters import Count, NonNegative, Whole, validate
 
 Class = TypeVar("Class", bound=type)
 
@@ -37,7 +37,7 @@ class Solver(ABC):
     max_iter: Count = 5000
     tol: NonNegative = 1e-9
     n_threads: Count | None = None
-    random_state: Seed | np.random.RandomState | None = 0
+    random_state: Whole | np.random.RandomState | None = 0
     verbose: bool = False
     callback: Callback | None = None
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from cf_lrmc.kernels import grouping, products
 from cf_lrmc.kernels.conjugate import Side, refine_rows
-from cf_lrmc.kernels.ridge import last_two_equations, solve_rows
+from cf_lrmc.kernels.ridge import draw_rows, last_two_equations, solve_rows
 from tests.helpers import observations
 
 
@@ -66,6 +66,15 @@ def test_elimination_leaves_the_last_two_unknowns(problem, rank):
     found = np.column_stack([bb * xa - ab * xb, aa * xb - ab * xa]) / (aa * bb - ab * ab)[:, None]
     expected = np.array(list(problem.regressions(problem.right, problem.matrix)))[:, -2:]
     np.testing.assert_allclose(found, expected, atol=problem.tolerance)
+
+
+def test_draws_have_the_inverse_hessian_as_covariance(problem, rank):
+    units = np.eye(rank)[:, None].repeat(len(problem.left), axis=1)
+    found = [draw_rows(*problem.data.csr, problem.right, problem.ridges, unit) for unit in units]
+    problem.check(found[0][0], list(problem.regressions(problem.right, problem.matrix)))
+    root = np.array([(draw - mean)[7] for mean, draw in found])
+    known = problem.right[problem.seen[7]].astype(float)
+    problem.check(root.T @ root, np.linalg.inv(known.T @ known + problem.ridges[7] * np.eye(rank)))
 
 
 def test_a_row_with_too_few_entries_is_still_interpolated():

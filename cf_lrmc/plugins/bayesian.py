@@ -1,0 +1,101 @@
+"""`BayesianMF` on ratings: its rank, its new users, and stars as stars."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cf_lrmc import solvers
+from cf_lrmc.core.biases import Biases
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.core.parameters import Count, NonNegative
+from cf_lrmc.core.posterior import Posterior, Uncertainty
+from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.scale import Rounding
+from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.plugins.recipe import Fit, fit_regularised
+from cf_lrmc.plugins.registry import plugin
+from cf_lrmc.recommend.levels import plain_levels
+from cf_lrmc.recommend.rating_model import RatingModel
+from cf_lrmc.solvers.base import Solver
+
+# The rank and the sweeps, from this many ratings per user or item on. With the bias, each rank
+# fills a power of two of SIMD lanes. Sparse data mixes more slowly.
+_DEFAULTS = {0: (3, 200), 1.5: (7, 400), 4: (15, 400), 16: (31, 200)}
+_MOST_LEVEL_CELLS = 300_000
+
+
+@plugin
+class BayesianMF(Plugin, solvers.BayesianMF):
+    max_iter: Count | None = None  # type: ignore[assignment]  # follows the data
+    tol: NonNegative = 0.0
+    early_stopping: bool = False
+    rounding: Rounding = "none"  # type: ignore[assignment]  # the only plugin with "mode"
+
+    def predict_proba(self, users: Iterable[Hashable], items: Iterable[Hashable]) -> pd.DataFrame:
+        """For each pair, the probability of each level of the scale."""
+        model = self._model
+        levels = model.scale.levels("predict_proba")
+        rows, columns = model.codes(users, items)
+        return pd.DataFrame(model.probabilities(rows, columns), columns=levels)
+
+    def _solver_parameters(self, ratings: Ratings) -> dict[str, Any]:
+        plenty = len(ratings) / (ratings.n_users + ratings.n_items)
+        rank, sweeps = _DEFAULTS[max(least for least in _DEFAULTS if plenty >= least)]
+        chosen = {"rank": self.rank or rank, "max_iter": self.max_iter or sweeps}
+        return super()._solver_parameters(ratings) | chosen
+
+    def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
+        fit = fit_regularised(solver, data, self.early_stopping)
+        if not self.biased:
+            return fit
+        counts = data.pattern.counts, data.pattern.T.counts
+        if np.sum(counts[0] == 1) >= np.sum(counts[1] == 1):
+            factors, biases = _centre_rows(fit.factors, fit.biases, counts[0])
+            return fit._replace(factors=factors, biases=biases)
+        factors, biases = _centre_rows(
+            fit.factors.T, Biases(fit.biases[1], fit.biases[0]), counts[1]
+        )
+        return fit._replace(factors=factors.T, biases=Biases(biases[1], biases[0]))
+
+    def _to_model(self, ratings: Ratings, fit: Fit, mean: float, spread: float) -> RatingModel:
+        posterior = fit.posterior or _no_posterior(ratings)
+        uncertainty = posterior.uncertainty.scaled(spread)
+        model = replace(super()._to_model(ratings, fit, mean, spread), uncertainty=uncertainty)
+        if not ratings.scale.step:
+            return model
+        levels = plain_levels(
+            ratings.scale.levels(""), ratings._rows, ratings._values, ratings.n_users
+        )
+        some = slice(_MOST_LEVEL_CELLS // len(levels.levels))
+        rows, columns = posterior.rows[some], posterior.columns[some]
+        values, left_out = posterior.values[some], posterior.left_out[some]
+        variances = uncertainty.variances(rows, columns)
+        if len(rows):
+            levels = levels.fitted(
+                rows, mean + spread * values, mean + spread * left_out, variances
+            )
+        return replace(model, levels=levels)
+
+
+def _centre_rows(factors: LowRank, biases: Biases, counts: np.ndarray) -> tuple[LowRank, Biases]:
+    """The same estimates, with zero meaning a row that has few ratings.
+
+    An unknown id drops its terms, and new users or items are most like the rarely seen ones.
+    """
+    weights = (1 / counts**2.0).astype(factors.left.dtype)
+    centre, bias = (
+        np.average(each, axis=0, weights=weights) for each in (factors.left, biases.rows)
+    )
+    moved = Biases(biases.rows - bias, biases.columns + bias + factors.right @ centre)
+    return LowRank(factors.left - centre, factors.right), moved
+
+
+def _no_posterior(ratings: Ratings) -> Posterior:
+    """For a fit that ended within its burn-in: every rating is as uncertain as the data is wide."""
+    rows, columns = (np.tile([1.0, 0.0], (n + 1, 1)) for n in (ratings.n_users, ratings.n_items))
+    nowhere, nothing = np.zeros(0, np.int32), np.zeros(0)
+    return Posterior(Uncertainty(rows, columns), nowhere, nowhere, nothing, nothing)

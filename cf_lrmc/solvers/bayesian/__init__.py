@@ -1,0 +1,1 @@
+"""Averaging over all plausible factors, by Gibbs sampling."""

@@ -1,0 +1,78 @@
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from cf_lrmc.core.biases import Biases, fit_biases
+from cf_lrmc.core.driver import Iterate
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.core.parameters import Count, NonNegative
+from cf_lrmc.core.partial_svd import spectral_start
+from cf_lrmc.solvers.base import Solver, parametrised
+from cf_lrmc.solvers.bayesian.average import Average
+from cf_lrmc.solvers.bayesian.side import Side
+
+_BURN_IN_SHARE = 0.05
+_AVERAGE_WIDTHS = 4
+
+
+@parametrised
+class BayesianMF(Solver):
+    """Bayesian matrix factorisation, which learns its own regularisation: the most accurate.
+
+    Objective: the posterior mean of L Q' + b 1' + 1 c'. A row's factors and bias are normal
+    around a linear function of which columns it observes, and columns likewise. An entry's noise
+    has the precision a w_row w_column.
+    Update: a Gibbs sweep draws the vectors, their priors, the weights and a. After a burn-in of a
+    twentieth of `max_iter`, the draws are merged into one truncated SVD of four times the rank.
+    Cost: O(N r^2 + n r^3).
+    Papers: Salakhutdinov and Mnih, "Bayesian probabilistic matrix factorization using Markov
+    chain Monte Carlo", 2008; Simm et al., "Macau", 2015, for the linear prior.
+
+    As a plugin it adds `predict_proba`, `rounding="mode"` and `details["std"]`.
+    """
+
+    name = "bayesian-mf"
+
+    max_iter: Count = 400
+    tol: NonNegative = 0.0
+    biased: bool = True
+
+    def _iterates(
+        self, data: Observations, rank: int, rng: np.random.Generator
+    ) -> Iterator[Iterate]:
+        biases = fit_biases(data) if self.biased else Biases.zeros(data)
+        start = spectral_start(data.residual(biases.matrix()), rank, rng).matrix()
+        rows = Side(data, np.column_stack([start.left, biases.rows]), self.biased, rng)
+        columns = Side(data.T, np.column_stack([start.right, biases.columns]), self.biased, rng)
+        average, noise_precision = Average(data, _AVERAGE_WIDTHS * (rank + 1), rng), 1.0
+        latest = Iterate(start, data.norm, biases)
+        for sweep in count(1):
+            for side, other in ((rows, columns), (columns, rows)):
+                side.draw_precision()
+                side.draw_link()
+                side.draw_link_ridge()
+                side.draw_vectors(other, noise_precision)
+            biases = Biases(rows.biases(rows.draw), columns.biases(columns.draw))
+            drawn = LowRank(rows.draw[:, :-1], columns.draw[:, :-1]) + biases.matrix()
+            residual = data.residual(drawn)
+            noise_precision = draw_noise(residual, rows, columns, noise_precision, rng)
+
+            if sweep > _BURN_IN_SHARE * self.max_iter:
+                average.add(rows, columns, noise_precision, drawn)
+                if average.is_due or not latest.posterior or sweep >= self.max_iter:
+                    model, biases, posterior = average.merged()
+                    latest = Iterate(model, 0, biases, posterior=posterior)
+            yield latest._replace(residual_norm=residual.norm)
+
+
+def draw_noise(
+    residual: Observations, rows: Side, columns: Side, precision: float, rng: np.random.Generator
+) -> float:
+    """Draw the weights of both sides, and return a draw of the common precision."""
+    squares = residual.with_values(residual.values**2)
+    rows.draw_weights((squares @ columns.weights[:, None])[:, 0], precision)
+    by_column = (squares.T @ rows.weights[:, None])[:, 0]
+    columns.draw_weights(by_column, precision)
+    return float(rng.gamma(1 + len(residual) / 2, 1 / (1 + float(by_column @ columns.weights) / 2)))

@@ -1,0 +1,133 @@
+"""The Gibbs conditionals of the rows, or of the columns."""
+
+import math
+
+import numpy as np
+
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.kernels.jit import Floats
+from cf_lrmc.kernels.ridge import draw_rows
+
+LINK_STEPS = 6
+# The shape and rate of the Gamma prior on a row's weight.
+WEIGHT_PRIOR = 6.0
+# A weight learnt from a handful of entries acts as a heavy-tailed likelihood, which follows the
+# commonest rating instead of the mean. So rows with fewer entries keep the weight 1.
+FEWEST_FOR_WEIGHT = 6
+# A column that few rows share says nothing about them, and its row of the link, drawn from the
+# prior alone, would pin the precision where it is.
+FEWEST_FOR_FEATURE = 3
+
+
+class Side:
+    """Each row has a vector x of its factors and then its bias, and a weight on its noise.
+
+    x ~ N(centre + link' f, precision^-1), where f says which columns the row observes: its row of
+    the pattern over the root of its count, and its centred log count. The pattern fades out for
+    rows with one entry, whose link would otherwise take over that column's bias.
+    """
+
+    def __init__(
+        self, data: Observations, start: Floats, biased: bool, rng: np.random.Generator
+    ) -> None:
+        self.data, self._biased, self._rng, dtype = data, biased, rng, data.dtype
+        self.draw = self.expected = start
+        self.weights = np.ones(len(start), dtype)
+        self.centre = np.zeros(start.shape[1], dtype)
+        self.precision = np.eye(start.shape[1])
+
+        counts = np.maximum(data.pattern.counts, 1)
+        self._pattern = data.with_values(((counts - 1) * counts**-1.5)[data.pattern.rows()])
+        self._pattern = self._pattern.T.take_rows(data.pattern.T.counts >= FEWEST_FOR_FEATURE).T
+        self._activity = (np.log(counts) - np.log(counts).mean()).astype(dtype)
+        squares = self._pattern.with_values(self._pattern.values**2).T.row_sums()
+        self._feature_squares = np.append(squares, self._activity @ self._activity)[:, None]
+        self.link = np.zeros((len(self._feature_squares), start.shape[1]), dtype)
+        self.link_ridge, self._linked = 1.0, np.zeros_like(start)
+
+    def biases(self, vectors: Floats) -> Floats:
+        return vectors[:, -1] * self._biased
+
+    def features(self) -> Floats:
+        """What the other side's vectors are multiplied by: the factors, and 1 for its bias."""
+        features = self.draw.copy()
+        features[:, -1] = self._biased  # without biases, no entry depends on that coordinate
+        return features
+
+    def draw_vectors(self, other: "Side", noise_precision: float) -> None:
+        """A ridge regression for each row, in coordinates where the prior is standard normal."""
+        data, prior, features = self.data, self.centre + self._linked, other.features()
+        root, roots = self._covariance_root(), np.sqrt(other.weights)[:, None]
+        whole = LowRank(
+            np.column_stack([prior, np.ones(len(prior), data.dtype)]),
+            np.column_stack([features, other.biases(other.draw)]),
+        )
+        targets = data.residual(whole).values
+        targets *= roots[:, 0].take(data.pattern.indices)
+        ridges = 1 / (noise_precision * self.weights)
+        noise = self._normal(len(prior)) * np.sqrt(ridges)[:, None]
+        found = draw_rows(*data.csr[:2], targets, roots * features @ root.T, ridges, noise)
+        self.expected, self.draw = (prior + each @ root for each in found)
+
+    def draw_weights(self, squared_errors: Floats, noise_precision: float) -> None:
+        """`squared_errors` are each row's sum, already weighted by the other side."""
+        counts = self.data.pattern.counts
+        drawn = self._rng.gamma(
+            WEIGHT_PRIOR + counts / 2, 1 / (WEIGHT_PRIOR + noise_precision * squared_errors / 2)
+        )
+        self.weights = np.where(counts >= FEWEST_FOR_WEIGHT, drawn, 1).astype(self.data.dtype)
+
+    def draw_precision(self) -> None:
+        """Normal-Wishart, with the rows of the link as further observations."""
+        spread = self.draw - self._linked
+        count, width = spread.shape
+        mean = spread.sum(axis=0, dtype=np.float64) / (count + 1)
+        scatter = spread.T @ spread - (count + 1) * np.outer(mean, mean)
+        scatter += self.link_ridge * (self.link.T @ self.link) + np.eye(width)
+        # Bartlett's decomposition.
+        freedom = width + count + len(self.link)
+        bartlett = np.tril(self._rng.standard_normal((width, width)), -1)
+        bartlett += np.diag(np.sqrt(self._rng.chisquare(freedom - np.arange(width))))
+        root = np.linalg.solve(np.linalg.cholesky(scatter).T, bartlett)
+        self.precision = root @ root.T
+        offset = self._normal(1)[0] @ self._covariance_root() / math.sqrt(count + 1)
+        self.centre = (mean + offset).astype(self.data.dtype)
+
+    def draw_link(self) -> None:
+        """Solve (F'F + ridge I) link = F'(x - centre + E1) + sqrt(ridge) E2, from the last one."""
+        root, ridge = self._covariance_root(), self.link_ridge
+        perturbed = self.draw - self.centre + self._normal(len(self.draw)) @ root
+        descent = self._from_rows(perturbed - self._linked) - ridge * self.link
+        descent += math.sqrt(ridge) * self._normal(len(self.link)) @ root
+        direction, previous = np.zeros_like(descent), np.ones(descent.shape[1], descent.dtype)
+        for _ in range(LINK_STEPS):  # conjugate gradients, for all columns at once
+            scaled = descent / (self._feature_squares + ridge)
+            slope = np.einsum("ij,ij->j", descent, scaled)
+            direction = scaled + _ratios(slope, previous) * direction
+            change = self._to_rows(direction)
+            bend = self._from_rows(change) + ridge * direction
+            length = _ratios(slope, np.einsum("ij,ij->j", direction, bend))
+            self.link, self._linked = self.link + length * direction, self._linked + length * change
+            descent, previous = descent - length * bend, slope
+
+    def draw_link_ridge(self) -> None:
+        size = float(np.sum(self.link.T @ self.link * self.precision))
+        self.link_ridge = float(self._rng.gamma((self.link.size + 1) / 2, 2 / (size + 1)))
+
+    def _to_rows(self, link: Floats) -> Floats:
+        return np.asarray(self._pattern @ link[:-1] + self._activity[:, None] * link[-1])
+
+    def _from_rows(self, vectors: Floats) -> Floats:
+        return np.vstack([self._pattern.T @ vectors, self._activity @ vectors])
+
+    def _covariance_root(self) -> Floats:
+        """S with S'S = precision^-1"""
+        return np.linalg.inv(np.linalg.cholesky(self.precision)).astype(self.data.dtype)
+
+    def _normal(self, rows: int) -> Floats:
+        return self._rng.standard_normal((rows, self.draw.shape[1]), self.data.dtype)
+
+
+def _ratios(numerators: Floats, denominators: Floats) -> Floats:
+    return np.asarray(numerators / np.where(denominators, denominators, np.inf))
