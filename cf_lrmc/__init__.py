@@ -5,6 +5,7 @@ from cf_lrmc.data.diagnostics import diagnose
 from cf_lrmc.data.loading import load
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import ConvergenceWarning, DataError, DataWarning
+from cf_lrmc.plugins.bayesian import BayesianMF
 from cf_lrmc.plugins.classes import (
     ALS,
     ASD,
@@ -27,6 +28,7 @@ from cf_lrmc.plugins.classes import (
     TnnrAPGL,
     TnnrDC,
 )
+from cf_lrmc.plugins.graph import GraphCNN
 from cf_lrmc.plugins.registry import algorithms
 from cf_lrmc.recommend.recommender import Recommender
 
@@ -42,9 +44,11 @@ __all__ = [
     "SVP",
     "SVT",
     "ADMiRA",
+    "BayesianMF",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "GraphCNN",
     "LMaFit",
     "LRGeomCG",
     "MatrixIRLS",

@@ -10,7 +10,8 @@ import cf_lrmc
 from cf_lrmc import DataError, DataWarning, complete
 from tests.helpers import planted
 
-EXACT = [name for name in cf_lrmc.algorithms() if name != "or1mp"]
+APPROXIMATE = ("or1mp", "bayesian-mf", "graph-cnn")
+EXACT = [name for name in cf_lrmc.algorithms() if name not in APPROXIMATE]
 MATRIX, GAPPY = planted()
 
 

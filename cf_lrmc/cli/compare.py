@@ -19,7 +19,7 @@ from cf_lrmc.evaluation.folds import ByTime, Folds, Given, KFolds
 from cf_lrmc.evaluation.top_k import protocol
 from cf_lrmc.plugins.adapter import Plugin
 
-DEFAULT_ALGORITHMS = "als,soft-impute,lmafit,surprise-svd,surprise-baseline"
+DEFAULT_ALGORITHMS = "als,bayesian-mf,soft-impute,lmafit,surprise-svd,surprise-baseline"
 _HEADINGS = {
     "rmse": "RMSE",
     "mae": "MAE",

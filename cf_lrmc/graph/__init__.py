@@ -1,0 +1,1 @@
+"""The graph-CNN completer. Only `network` and `training` import torch."""
