@@ -31,6 +31,7 @@ from cf_lrmc.plugins.classes import (
 from cf_lrmc.plugins.graph import GraphCNN
 from cf_lrmc.plugins.registry import algorithms
 from cf_lrmc.recommend.recommender import Recommender
+from cf_lrmc.tracking.comparing import compare
 
 __version__ = "0.1.0"
 
@@ -63,6 +64,7 @@ __all__ = [
     "TnnrAPGL",
     "TnnrDC",
     "algorithms",
+    "compare",
     "complete",
     "diagnose",
     "load",

@@ -10,6 +10,7 @@ from cf_lrmc.cli.output import print_json, print_table
 from cf_lrmc.evaluation.contenders import SURPRISE, describe
 from cf_lrmc.plugins import registry
 from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.plugins.search_space import search_space
 
 
 def algorithms(
@@ -22,9 +23,11 @@ def algorithms(
     if as_json:
         print_json(rows)
     elif name:
-        print(inspect.getdoc(registry.find_algorithm(name)))
+        print(inspect.getdoc(cls := registry.find_algorithm(name)))
+        space = search_space(cls)
         print_table(
-            ["Parameter", "Default"], [(k, repr(v)) for k, v in rows[0]["defaults"].items()]
+            ["Parameter", "Default", "Tuned over"],
+            [(k, repr(v), str(space.get(k, ""))) for k, v in rows[0]["defaults"].items()],
         )
     else:
         table = [(row["algorithm"], row["class"], row["summary"]) for row in rows]

@@ -1,5 +1,6 @@
 """The commands, and what becomes of errors and warnings."""
 
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -18,10 +19,11 @@ from cf_lrmc.cli.predict import predict
 from cf_lrmc.cli.reading import with_flags
 from cf_lrmc.cli.recommend import recommend
 from cf_lrmc.cli.serve import serve
+from cf_lrmc.cli.tune import tune
 from cf_lrmc.errors import DataError, MissingExtraError, ParameterError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (compare, fit, recommend, predict, serve, diagnose, algorithms, datasets):
+for command in (compare, tune, fit, recommend, predict, serve, diagnose, algorithms, datasets):
     app.command()(command)
 
 
@@ -41,6 +43,8 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    # A scheduler's request to stop is treated like Ctrl-C, so that runs are ended and shown.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {with_flags(str(message))}")
         try:
@@ -48,3 +52,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except (DataError, ParameterError, MissingExtraError, OSError) as error:
             say(f"error: {with_flags(str(error))}")
             sys.exit(USAGE_ERROR)
+        finally:
+            signal.signal(signal.SIGTERM, before)

@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from cf_lrmc.cli.options import AsJson, Experiment, Params, Seed, Track
+from cf_lrmc.cli.options import Algorithms, AsJson, Experiment, Params, Seed, Track, split_names
 from cf_lrmc.cli.output import INTERRUPTED, PARTLY_FAILED, print_json, print_table, say
 from cf_lrmc.cli.reading import read, reads_a_file
-from cf_lrmc.cli.tracking import can_track, track_and_say
+from cf_lrmc.cli.tracking import Tracking, say_where
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.evaluation.comparison import Result, cross_validate
@@ -18,6 +18,7 @@ from cf_lrmc.evaluation.contenders import build, expand, obstacle
 from cf_lrmc.evaluation.folds import ByTime, Folds, Given, KFolds
 from cf_lrmc.evaluation.top_k import protocol
 from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.tracking.runs import track_comparison
 
 DEFAULT_ALGORITHMS = "als,bayesian-mf,soft-impute,lmafit,surprise-svd,surprise-baseline"
 _HEADINGS = {
@@ -34,9 +35,7 @@ def compare(
     data: Annotated[
         str | None, typer.Argument(help="A ratings file or a data set's name. Default: ml-small.")
     ] = None,
-    algorithms: Annotated[
-        str, typer.Option("--algorithms", "-a", help="Names from `cf-lrmc algorithms`, or all.")
-    ] = DEFAULT_ALGORITHMS,
+    algorithms: Algorithms = DEFAULT_ALGORITHMS,
     param: Params = None,
     folds: Annotated[int, typer.Option(help="The number of random folds.")] = 5,
     split: Annotated[
@@ -54,12 +53,15 @@ def compare(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Cross-validate algorithms on the same folds, and track the runs in MLflow."""
+    """Cross-validate algorithms on the same folds, and track the runs in MLflow.
+
+    `--algorithms all` runs all of ours.
+    """
     if test and split == "time":
         raise ParameterError("Give either --test or --split time.")
-    names = [name.strip() for name in algorithms.split(",") if name.strip()]
+    names = split_names(algorithms)
     algos = build(expand(names), param or [], seed)
-    track = track and can_track(required=experiment is not None)
+    tracking = Tracking(track, required=experiment is not None)
     data = data or _default_data()
     ratings = read(data, reading)
     splits: Folds
@@ -84,9 +86,10 @@ def compare(
 
     _show(results, as_json)
     say(f"Scored on {splits}." + (f" {protocol(ratings, top_k)}" if top_k else ""))
-    failed = any(result.error for result in results)
-    if track and results:
-        failed |= not track_and_say(results, splits, Path(data).name, experiment, interrupted)
+    if tracking and results:
+        with tracking.guarded():
+            say_where(track_comparison(results, splits, Path(data).name, experiment, interrupted))
+    failed = tracking.failed or any(result.error for result in results)
     raise typer.Exit(INTERRUPTED if interrupted else PARTLY_FAILED if failed else 0)
 
 

@@ -1,19 +1,26 @@
 """`cf-lrmc fit`"""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cf_lrmc.cli.options import Params, Seed
-from cf_lrmc.cli.output import say
+from cf_lrmc.cli.options import Experiment, Params, Seed
+from cf_lrmc.cli.output import PARTLY_FAILED, say
 from cf_lrmc.cli.reading import Data, read, reads_a_file
 from cf_lrmc.cli.tables import check_output
+from cf_lrmc.cli.tracking import Tracking, say_where
 from cf_lrmc.data.reading.files import read_titles
 from cf_lrmc.data.reading.options import ReadOptions
-from cf_lrmc.evaluation.contenders import build
+from cf_lrmc.evaluation.comparison import Result
+from cf_lrmc.evaluation.contenders import build, describe
 from cf_lrmc.plugins.registry import find_algorithm
 from cf_lrmc.progress import progress_bar
+from cf_lrmc.tracking.models import log_model
+from cf_lrmc.tracking.runs import parent_run
+
+DEFAULT_OUTPUT = Path("model.lrmc")
 
 
 @reads_a_file
@@ -23,22 +30,38 @@ def fit(
         str, typer.Option("--algorithm", "-a", help="A name from `cf-lrmc algorithms`.")
     ] = "als",
     param: Params = None,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The model file.")] = Path(
-        "model.lrmc"
-    ),
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Default: model.lrmc, unless tracked.")
+    ] = None,
     titles: Annotated[Path | None, typer.Option(help="A file of items and their titles.")] = None,
     seed: Seed = 0,
+    track: Annotated[bool, typer.Option(help="Log the model to MLflow.")] = False,
+    experiment: Experiment = None,
+    register: Annotated[str | None, typer.Option(help="Its name in MLflow's registry.")] = None,
     *,
     reading: ReadOptions,
 ) -> None:
-    """Fit an algorithm to all the ratings, and save a model file."""
+    """Fit an algorithm to all the ratings, and save a model file or log it to MLflow."""
     find_algorithm(algorithm)
     (algo,) = build([algorithm], ["verbose=true", *(param or [])], seed).values()
-    check_output(output, data, titles)
+    tracking = Tracking(track or bool(experiment or register), required=True)
+    check_output(output or DEFAULT_OUTPUT, data, titles)
     known_titles = read_titles(titles, ReadOptions(encoding=reading.encoding)) if titles else None
-    algo.fit(read(data, reading))
+    ratings, result = read(data, reading), Result(algorithm, describe(algo))
+    result.history = algo.fit(ratings).history_
+    result.folds.append({"fit_time": time.time() - result.started})
     with progress_bar("learning what users pick", 1, algo.verbose) as advance:
         recommender = algo.to_recommender(known_titles)
         advance("")
-    recommender.save(output)
-    say(f"Saved {output}.")
+
+    if tracking:
+        about = Path(data).name, ratings, {"seed": seed}, experiment, result.started
+        with tracking.guarded(), parent_run(f"train {algorithm} on", *about) as parent:
+            parent.log(result, parent.run_id)
+            uri = log_model(parent, recommender, register or None)
+            say_where(parent)
+            say(f"To serve it: mlflow models serve --model-uri {uri} --env-manager local")
+    if output or not tracking:  # which includes a model that MLflow could not take
+        recommender.save(output or DEFAULT_OUTPUT)
+        say(f"Saved {output or DEFAULT_OUTPUT}.")
+    raise typer.Exit(PARTLY_FAILED if tracking.failed else 0)

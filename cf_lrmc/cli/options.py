@@ -15,3 +15,13 @@ Params = Annotated[
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds all that is random.")]
 Experiment = Annotated[str | None, typer.Option(help="The MLflow experiment. Default: cf-lrmc.")]
 Track = Annotated[bool, typer.Option(help="Log to MLflow, where it is installed.")]
+Algorithms = Annotated[
+    str,
+    typer.Option(
+        "--algorithms", "--algorithm", "-a", help="Names from `cf-lrmc algorithms`, with commas."
+    ),
+]
+
+
+def split_names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]

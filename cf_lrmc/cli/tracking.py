@@ -4,17 +4,15 @@ import os
 import shlex
 import shutil
 import sys
-from collections.abc import Sequence
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from cf_lrmc.cli.output import say
 from cf_lrmc.errors import import_extra
-from cf_lrmc.evaluation.comparison import Result
-from cf_lrmc.evaluation.folds import Folds
-from cf_lrmc.tracking.runs import Tracked, track_comparison
+from cf_lrmc.tracking.runs import Parent
 
 # MLflow's own defaults retry a dead server for minutes, and report each step of its set-up.
 _MLFLOW_DEFAULTS = {
@@ -25,48 +23,45 @@ _MLFLOW_DEFAULTS = {
 }
 
 
-def can_track(required: bool) -> bool:
-    """Whether MLflow is installed. If it is not, say so, or refuse where it was asked for."""
-    if find_spec("mlflow"):
-        return True
-    if required:
-        import_extra("mlflow", "mlflow", "--experiment")
-    say("The runs are not tracked: that needs the `mlflow` extra.")
-    return False
+class Tracking:
+    """Whether a command tracks, and whether that has gone wrong."""
+
+    def __init__(self, wanted: bool, required: bool) -> None:
+        self.failed, self._on = False, wanted and bool(find_spec("mlflow"))
+        if wanted and not self._on:
+            if required:
+                import_extra("mlflow", "mlflow", "Tracking")
+            say("The runs are not tracked: that needs the `mlflow` extra.")
+        for name, value in _MLFLOW_DEFAULTS.items():
+            os.environ.setdefault(name, value)
+
+    def __bool__(self) -> bool:
+        return self._on and not self.failed
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Report an error of MLflow's, and give up tracking."""
+        try:
+            with redirect_stdout(sys.stderr):
+                yield
+        except Exception as error:
+            self.failed = True
+            say(f"error: MLflow could not store the runs: {error}")
+            say("The results stand. Check MLFLOW_TRACKING_URI, or pass --no-track.")
 
 
-def track_and_say(
-    results: Sequence[Result],
-    folds: Folds,
-    data_name: str,
-    experiment: str | None,
-    interrupted: bool,
-) -> bool:
-    """Log the results and say how to see them, or why they could not be logged."""
-    for name, value in _MLFLOW_DEFAULTS.items():
-        os.environ.setdefault(name, value)
-    try:
-        with redirect_stdout(sys.stderr):
-            tracked = track_comparison(results, folds, data_name, experiment, interrupted)
-    except Exception as error:
-        say(f"error: MLflow could not store the runs: {error}")
-        say("The results above stand. Check MLFLOW_TRACKING_URI, or pass --no-track.")
-        return False
-    say(f"Tracked in the MLflow experiment {tracked.experiment!r}. {_how_to_open(tracked)}")
-    return True
-
-
-def _how_to_open(tracked: Tracked) -> str:
-    uri = urlsplit(tracked.uri)
-    page = f"/#/experiments/{tracked.experiment_id}/runs"
+def say_where(parent: Parent) -> None:
+    experiment = parent.client.get_experiment(parent.experiment_id).name
+    uri, page = urlsplit(parent.client.tracking_uri), f"/#/experiments/{parent.experiment_id}/runs"
+    say(f"Tracked in the MLflow experiment {experiment!r}.")
     if uri.scheme in ("http", "https"):
         host = uri.netloc.rpartition("@")[2]  # without any password
-        return f"Open {uri.scheme}://{host}{uri.path.rstrip('/')}{page}"
+        return say(f"Open {uri.scheme}://{host}{uri.path.rstrip('/')}{page}")
     # In a virtual environment that is not activated, the bare name would not be found.
     beside = shutil.which("mlflow", path=Path(sys.executable).parent)
     program = beside if beside and beside != shutil.which("mlflow") else "mlflow"
-    store = '"$MLFLOW_TRACKING_URI"' if uri.password else shlex.quote(tracked.uri)
-    return (
+    store = '"$MLFLOW_TRACKING_URI"' if uri.password else shlex.quote(parent.client.tracking_uri)
+    return say(
         f"To see it, run\n  {shlex.quote(program)} ui --backend-store-uri {store}\n"
         f"and open http://127.0.0.1:5000{page}"
     )

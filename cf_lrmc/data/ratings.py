@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -97,6 +98,13 @@ class Ratings:
         mean = float(self._values.mean())
         squares = sum(float(np.square(part - mean).sum()) for part in self._in_parts(self._values))
         return mean, math.sqrt(squares / len(self)) or 1.0
+
+    def _digest(self) -> str:
+        """A fingerprint of the ids and ratings, in their order."""
+        digest = hashlib.sha256(repr((self._users.raw, self._items.raw)).encode())
+        for array in (self._rows, self._columns, self._values):
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()[:16]
 
     def _in_parts(self, array: Floats) -> list[Floats]:
         return np.array_split(array, len(self) // _PART + 1)

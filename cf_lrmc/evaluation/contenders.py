@@ -31,33 +31,35 @@ _WORDS = {"true": True, "false": False, "null": None}
 
 
 def build(names: Sequence[str], settings: Sequence[str], seed: int) -> dict[str, surprise.AlgoBase]:
-    """Construct the algorithms.
+    """Construct the algorithms, seeded and quiet unless a setting says otherwise."""
+    built = {}
+    for name, chosen in assign(names, settings).items():
+        cls, usual = _find(name), {"random_state": seed, "verbose": False}
+        built[name] = cls(**{k: v for k, v in usual.items() if k in _parameter_names(cls)} | chosen)
+    return built
 
-    A setting is `name=value`, for each algorithm that takes it, or `algorithm.name=value`.
-    """
-    classes = {name: SURPRISE.get(name) or find_algorithm(name, SURPRISE) for name in names}
-    if not classes:
+
+def assign(names: Sequence[str], settings: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """A setting is `name=value`, for each algorithm that takes it, or `algorithm.name=value`."""
+    if not names:
         raise ParameterError("Name at least one algorithm.")
-    taken = {name: _parameter_names(cls) for name, cls in classes.items()}
-    chosen: dict[str, dict[str, Any]] = {
-        name: {
-            k: v for k, v in {"random_state": seed, "verbose": False}.items() if k in taken[name]
-        }
-        for name in classes
-    }
+    taken = {name: _parameter_names(_find(name)) for name in names}
+    chosen: dict[str, dict[str, Any]] = {name: {} for name in names}
     # Sorted, so that a setting for one algorithm wins over one for all.
     for owner, key, value in sorted(map(_parse, settings), key=lambda parsed: bool(parsed[0])):
-        if owner and owner not in classes:
-            raise ParameterError(
-                f"{owner}.{key} is for {owner}, which is not among {list(classes)}."
-            )
-        asked = [owner] if owner else list(classes)
+        if owner and owner not in taken:
+            raise ParameterError(f"{owner}.{key} is for {owner}, which is not among {list(taken)}.")
+        asked = [owner] if owner else list(taken)
         if not (takers := [name for name in asked if key in taken[name]]):
             known = ", ".join(sorted({key for name in asked for key in taken[name]}))
             raise ParameterError(f"{key!r} is no parameter of {' or '.join(asked)}. Try {known}.")
         for name in takers:
             chosen[name][key] = value
-    return {name: cls(**chosen[name]) for name, cls in classes.items()}
+    return chosen
+
+
+def _find(name: str) -> type:
+    return SURPRISE.get(name) or find_algorithm(name, SURPRISE)
 
 
 def expand(names: Sequence[str]) -> list[str]:

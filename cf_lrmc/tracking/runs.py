@@ -1,25 +1,114 @@
-"""A comparison as a parent run with a child run for each algorithm."""
+"""Results as a parent run with a child run for each."""
 
+import json
 import os
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any
 
+from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import import_extra
 from cf_lrmc.evaluation.comparison import Result
 from cf_lrmc.evaluation.folds import Folds
 from cf_lrmc.evaluation.plots import error_against_time
 
 DEFAULT_EXPERIMENT = "cf-lrmc"
+_CURVES = {"residual": "train_residual", "held_out_rmse": "held_out_rmse"}
 
 
-class Tracked(NamedTuple):
-    """Where a comparison was stored."""
+@dataclass
+class Parent:
+    """Everything goes through a client with explicit ids, which leaves MLflow's own state alone."""
 
-    uri: str
-    experiment: str
+    client: Any
     experiment_id: str
     run_id: str
+    shared: dict[str, Any]
+    dataset: Any
+    status: str = "FINISHED"
+
+    def add(self, result: Result, name: str | None = None) -> None:
+        """Log one finished result as a child run, in one batch."""
+        tags = _tags() | {"mlflow.parentRunId": self.run_id}
+        tags |= {"error": result.error[:5000]} if result.error else {}
+        began, status = _milliseconds(result.started), "FAILED"
+        run = self.client.create_run(self.experiment_id, began, tags, name or result.algorithm)
+        try:
+            self.log(result, run.info.run_id)
+            status = "FAILED" if result.error else "FINISHED"
+        except KeyboardInterrupt:
+            status = "KILLED"
+            raise
+        finally:
+            self.client.set_terminated(run.info.run_id, status, _milliseconds(result.ended))
+
+    def log(self, result: Result, run_id: str) -> None:
+        points = [(name, value, 0) for name, value in result.summary().items()]
+        for fold, scores in enumerate(result.folds, start=1):
+            points += [(f"fold_{name}", value, fold) for name, value in scores.items()]
+        for column, name in _CURVES.items() if result.history is not None else ():
+            curve = result.history.set_index("iteration")[column].dropna()  # type: ignore[union-attr]
+            points += [(name, value, step) for step, value in zip(curve.index, curve, strict=True)]
+        params = {"algorithm": result.algorithm} | self.shared | result.parameters
+        self.write(run_id, params, points)
+
+    def write(
+        self, run_id: str, params: Mapping[str, Any], points: Sequence[tuple[str, float, int]] = ()
+    ) -> None:
+        """Parameters that the run has are skipped: `mlflow run` logs them in its own spelling."""
+        from mlflow.entities import Metric, Param
+
+        run, now = self.client.get_run(run_id), _milliseconds(time.time())
+        self.client.log_batch(
+            run_id,
+            [Metric(name, value, now, step) for name, value, step in points],
+            [
+                Param(name, str(value))
+                for name, value in params.items()
+                if name not in run.data.params
+            ],
+        )
+        self.client.log_inputs(run_id, [self.dataset])
+
+
+@contextmanager
+def parent_run(
+    command: str,
+    data_name: str,
+    ratings: Ratings,
+    shared: Mapping[str, Any],
+    experiment: str | None,
+    began: float | None = None,
+) -> Iterator[Parent]:
+    """A new run, or the one that the user or `mlflow run` started, which is theirs to end."""
+    mlflow = import_extra("mlflow", "mlflow", "Tracking")
+    client, active = mlflow.MlflowClient(), mlflow.active_run()
+    shared, dataset = {"data": data_name, **shared}, _dataset(data_name, ratings)
+    if given := active.info.run_id if active else os.environ.get("MLFLOW_RUN_ID"):
+        parent = Parent(client, client.get_run(given).info.experiment_id, given, shared, dataset)
+        if not active:
+            client.set_tag(given, "cf_lrmc.version", version("cf-lrmc"))
+            parent.write(given, shared)
+        yield parent
+        return
+
+    experiment = experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or DEFAULT_EXPERIMENT
+    found = client.get_experiment_by_name(experiment)
+    experiment_id = found.experiment_id if found else client.create_experiment(experiment)
+    start = _milliseconds(began or time.time())
+    run = client.create_run(experiment_id, start, _tags(), f"{command} {data_name}")
+    parent = Parent(client, experiment_id, run.info.run_id, shared, dataset)
+    try:
+        parent.write(parent.run_id, shared)
+        yield parent
+    except BaseException as error:
+        parent.status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
+        raise
+    finally:
+        client.set_terminated(parent.run_id, parent.status)
 
 
 def track_comparison(
@@ -28,61 +117,32 @@ def track_comparison(
     data_name: str,
     experiment: str | None = None,
     interrupted: bool = False,
-) -> Tracked:
+) -> Parent:
     """Log finished results. Logging afterwards keeps it out of the times, and out of harm's way."""
-    mlflow = import_extra("mlflow", "mlflow", "Tracking")
-    client = mlflow.MlflowClient()
-    experiment = experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or DEFAULT_EXPERIMENT
-    found = client.get_experiment_by_name(experiment)
-    experiment_id = found.experiment_id if found else client.create_experiment(experiment)
-
-    shared = {"data": data_name} | folds.parameters()
-    tags = {"cf_lrmc.version": version("cf-lrmc"), "mlflow.source.name": "cf-lrmc compare"}
-    began, status = _milliseconds(results[0].started), "FAILED"
-    parent = client.create_run(experiment_id, began, tags, f"compare {data_name}").info.run_id
-    try:
-        ratings = folds.ratings
-        sizes = {"ratings": len(ratings), "users": ratings.n_users, "items": ratings.n_items}
-        names = ",".join(result.algorithm for result in results)
-        client.log_batch(parent, params=_params(shared | sizes | {"algorithms": names}))
+    about = data_name, folds.ratings, folds.parameters()
+    with parent_run("compare", *about, experiment, results[0].started) as parent:
         for result in results:
-            _log_child(client, experiment_id, result, shared, tags | {"mlflow.parentRunId": parent})
-        failures = sum(bool(result.error) for result in results)
+            parent.add(result)
         if any("rmse" in result.summary() for result in results):
             figure = error_against_time(results, f"{data_name}, {folds}")
-            client.log_figure(parent, figure, "rmse_against_fit_time.png")
-        status = "KILLED" if interrupted else "FAILED" if failures else "FINISHED"
-    finally:
-        client.set_terminated(parent, status)
-    return Tracked(client.tracking_uri, experiment, experiment_id, parent)
+            parent.client.log_figure(parent.run_id, figure, "rmse_against_fit_time.png")
+        failed = any(result.error for result in results)
+        parent.status = "KILLED" if interrupted else "FAILED" if failed else "FINISHED"
+    return parent
 
 
-def _log_child(
-    client: Any, experiment_id: str, result: Result, shared: dict[str, Any], tags: dict[str, str]
-) -> None:
-    from mlflow.entities import Metric
+def _dataset(name: str, ratings: Ratings) -> Any:
+    from mlflow.entities import Dataset, DatasetInput
 
-    began, ended, status = _milliseconds(result.started), _milliseconds(result.ended), "FAILED"
-    tags = tags | {"error": result.error[:5000]} if result.error else tags
-    run = client.create_run(experiment_id, began, tags, result.algorithm).info.run_id
-    try:
-        metrics = [Metric(name, value, ended, 0) for name, value in result.summary().items()]
-        metrics += [
-            Metric(f"fold_{name}", value, ended, fold)
-            for fold, scores in enumerate(result.folds, start=1)
-            for name, value in scores.items()
-        ]
-        params = _params({"algorithm": result.algorithm} | shared | result.parameters)
-        client.log_batch(run, metrics=metrics, params=params)
-        status = "FAILED" if result.error else "FINISHED"
-    finally:
-        client.set_terminated(run, status, ended)
+    sizes = {"ratings": len(ratings), "users": ratings.n_users, "items": ratings.n_items}
+    source = json.dumps({"uri": name})
+    return DatasetInput(
+        Dataset(name, ratings._digest(), "local", source, profile=json.dumps(sizes))
+    )
 
 
-def _params(values: Mapping[str, Any]) -> list[Any]:
-    from mlflow.entities import Param
-
-    return [Param(name, str(value)) for name, value in values.items()]
+def _tags() -> dict[str, str]:
+    return {"cf_lrmc.version": version("cf-lrmc"), "mlflow.source.name": "cf-lrmc"}
 
 
 def _milliseconds(seconds: float) -> int:

@@ -1,0 +1,141 @@
+"""`cf-lrmc tune`"""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cf_lrmc.cli.options import Algorithms, AsJson, Experiment, Params, Seed, Track, split_names
+from cf_lrmc.cli.output import INTERRUPTED, PARTLY_FAILED, print_json, print_table, say
+from cf_lrmc.cli.reading import Data, read, reads_a_file
+from cf_lrmc.cli.tables import check_output
+from cf_lrmc.cli.tracking import Tracking, say_where
+from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.evaluation.contenders import assign, build
+from cf_lrmc.evaluation.tuning import Search
+from cf_lrmc.plugins.registry import find_algorithm
+from cf_lrmc.progress import progress_bar
+from cf_lrmc.tracking.runs import Parent, parent_run
+
+DEFAULT_TRIALS = 30
+
+
+@reads_a_file
+def tune(
+    data: Data,
+    algorithms: Algorithms = "als",
+    param: Params = None,
+    trials: Annotated[
+        int | None, typer.Option(min=1, help="For each algorithm, with earlier ones. Default: 30.")
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(min=0, help="For each algorithm: start no trial after this.")
+    ] = None,
+    folds: Annotated[int, typer.Option(help="The folds that score a trial.")] = 3,
+    study: Annotated[Path, typer.Option(help="Keeps the trials, to resume from.")] = Path(
+        "tuning.jsonl"
+    ),
+    seed: Seed = 0,
+    experiment: Experiment = None,
+    track: Track = True,
+    as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Search each algorithm's parameters, and judge the winner on ratings that no trial saw."""
+    names = [find_algorithm(name).name for name in split_names(algorithms)]
+    algos, fixed = build(names, param or [], seed), assign(names, param or [])
+    trials = trials or (None if seconds else DEFAULT_TRIALS)
+    check_output(study, data)
+    tracking, ratings = Tracking(track, required=experiment is not None), read(data, reading)
+    rows, parent, interrupted = [], None, False
+    with ExitStack() as stack:
+        with tracking.guarded():
+            about = Path(data).name, ratings, {"folds": folds, "seed": seed}
+            parent = (
+                stack.enter_context(parent_run("tune", *about, experiment)) if tracking else None
+            )
+        for name, algo in algos.items():
+            search = Search(algo, set(fixed[name]), ratings, folds, seed, study)
+            try:
+                _search(name, search, trials, seconds, tracking, parent)
+                rows.append(_verdict(name, search, fixed[name], judge=True))
+            except KeyboardInterrupt:
+                rows.append(_verdict(name, search, fixed[name], judge=False))
+                say(f"Interrupted. The finished trials are in {study}; the same command resumes.")
+                interrupted = True
+                break
+        _show(rows, as_json)
+        with tracking.guarded():
+            if tracking and parent:
+                parent.status = "KILLED" if interrupted else parent.status
+                _log_verdicts(parent, rows)
+            stack.close()
+    failed = tracking.failed or any(row["test_rmse"] is None for row in rows)
+    raise typer.Exit(INTERRUPTED if interrupted else PARTLY_FAILED if failed else 0)
+
+
+def _search(
+    name: str,
+    search: Search,
+    trials: int | None,
+    seconds: float | None,
+    tracking: Tracking,
+    parent: Parent | None,
+) -> None:
+    if search.finished:
+        say(f"{name}: going on from {search.finished} finished trials.")
+    with progress_bar(name, trials and max(trials - search.finished, 0), True) as advance:
+        for result in search.run(trials, seconds):
+            advance(f"best RMSE {best[1]:.4f}" if (best := search.best()) else str(result.error))
+            if tracking and parent:
+                with tracking.guarded():
+                    parent.add(result, f"{name} trial {search.finished}")
+
+
+def _verdict(name: str, search: Search, fixed: dict[str, Any], judge: bool) -> dict[str, Any]:
+    chosen, error = search.best() or ({}, None)
+    scores = [search.judge(each).summary().get("rmse") if judge else None for each in (chosen, {})]
+    return {
+        "algorithm": name,
+        "trials": search.finished,
+        "search_rmse": error,
+        "test_rmse": scores[0],
+        "default_test_rmse": scores[1],
+        "parameters": fixed | chosen,
+        "flags": " ".join(f"--param {key}={value}" for key, value in (fixed | chosen).items()),
+    }
+
+
+def _show(rows: list[dict[str, Any]], as_json: bool) -> None:
+    if as_json:
+        return print_json(rows)
+    errors = "search_rmse", "test_rmse", "default_test_rmse"
+    print_table(
+        ["Algorithm", "Trials", "Search RMSE", "Unseen RMSE", "Default's unseen RMSE"],
+        (
+            [
+                row["algorithm"],
+                str(row["trials"]),
+                *(f"{row[e]:.4f}" if row[e] else "" for e in errors),
+            ]
+            for row in rows
+        ),
+        numeric=True,
+    )
+    for row in rows:
+        print(f"To reuse it: --algorithm {row['algorithm']} {row['flags']}")
+    return None
+
+
+def _log_verdicts(parent: Parent, rows: list[dict[str, Any]]) -> None:
+    flags = {f"{row['algorithm']}.best": row["flags"] for row in rows}
+    points = [
+        (f"{row['algorithm']}.{name}", value, 0)
+        for row in rows
+        for name, value in row.items()
+        if isinstance(value, float)
+    ]
+    parent.write(parent.run_id, flags, points)
+    say_where(parent)

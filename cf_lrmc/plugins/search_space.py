@@ -1,0 +1,36 @@
+"""What is worth tuning, read off a plugin's fields."""
+
+from typing import Any, Literal, NamedTuple, get_args, get_origin
+
+from cf_lrmc.core.parameters import annotations, parameters
+from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.solvers.base import Solver
+
+_REACH = 4
+_RANKS = 2, 64
+
+
+class Range(NamedTuple):
+    """Searched on a logarithmic scale."""
+
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{self.low:.3g} to {self.high:.3g}"
+
+
+def search_space(cls: type[Plugin]) -> dict[str, Range | list[Any]]:
+    """The rank, the algorithm's own choices, and its own positive numbers around their defaults."""
+    space: dict[str, Range | list[Any]] = {"rank": Range(*_RANKS)}
+    common = annotations(Solver) | annotations(Plugin)
+    for name, default in parameters(cls()).items():
+        if name in common:
+            continue
+        if isinstance(default, bool):
+            space[name] = [False, True]
+        elif get_origin(annotation := annotations(cls)[name]) is Literal:
+            space[name] = list(get_args(annotation))
+        elif isinstance(default, int | float) and default > 0:
+            space[name] = Range(type(default)(default / _REACH), default * _REACH)
+    return space

@@ -1,0 +1,82 @@
+"""Comparing algorithms from Python."""
+
+import copy
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+import surprise
+
+from cf_lrmc.data.loading import Source, load
+from cf_lrmc.errors import ParameterError, import_extra, warn
+from cf_lrmc.evaluation.comparison import Result, cross_validate
+from cf_lrmc.evaluation.contenders import SURPRISE, build
+from cf_lrmc.evaluation.folds import KFolds
+from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.tracking.runs import track_comparison
+
+Algo: TypeAlias = surprise.AlgoBase | str
+
+
+def compare(
+    algos: Iterable[Algo] | Mapping[str, Algo],
+    data: Source,
+    folds: int = 5,
+    experiment: str | None = None,
+    *,
+    seed: int = 0,
+    top_k: int | None = None,
+    verbose: bool = False,
+) -> pd.DataFrame:
+    """Cross-validate any Surprise algorithms on the same folds, and return a row for each.
+
+    The results go to MLflow if `experiment` is given, or as children of the active run. An
+    algorithm that fails gives a warning and its `error`, and does not stop the rest.
+
+    Args:
+        algos: algorithms or their names, or a mapping from labels to those. They stay unfitted.
+        data: anything that `load` takes, such as a Surprise Dataset.
+        top_k: also score each user's list of this length.
+    """
+    labelled, splits = _label(algos, seed), KFolds(load(data), folds, seed)
+    if experiment:
+        import_extra("mlflow", "mlflow", "Tracking")
+    results: list[Result] = []
+    interrupted = True
+    try:
+        results.extend(cross_validate(labelled, splits, top_k, verbose))
+        interrupted = False
+    finally:
+        mlflow = sys.modules.get("mlflow")
+        if results and (experiment or (mlflow and mlflow.active_run())):
+            name = Path(data).name if isinstance(data, str | os.PathLike) else "ratings"
+            try:
+                track_comparison(results, splits, name, experiment, interrupted)
+            except Exception as error:
+                warn(f"MLflow could not store the runs: {error}", RuntimeWarning)
+    for result in results:
+        if result.error:
+            warn(f"{result.algorithm} failed with {result.error}", RuntimeWarning)
+    return pd.DataFrame([result.row() for result in results])
+
+
+def _label(algos: Iterable[Algo] | Mapping[str, Algo], seed: int) -> dict[str, surprise.AlgoBase]:
+    algos = [algos] if isinstance(algos, str | surprise.AlgoBase) else algos
+    pairs = algos.items() if isinstance(algos, Mapping) else ((None, algo) for algo in algos)
+    names = {cls: name for name, cls in SURPRISE.items()}
+    labelled: dict[str, surprise.AlgoBase] = {}
+    for label, given in pairs:
+        algo = build([given], [], seed)[given] if isinstance(given, str) else copy.copy(given)
+        if not isinstance(algo, surprise.AlgoBase):
+            raise ParameterError(f"Expected an algorithm such as ALS(), or a name, not {given!r}.")
+        own = algo.name if isinstance(algo, Plugin) else names.get(type(algo), type(algo).__name__)
+        name = label = label or own
+        for copies in range(2, len(labelled) + 2):
+            label = f"{name} ({copies})" if label in labelled else label
+        labelled[label] = algo
+    if not labelled:
+        raise ParameterError("Name at least one algorithm.")
+    return labelled

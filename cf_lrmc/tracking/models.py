@@ -1,0 +1,52 @@
+"""Logging a model file as a model that MLflow can serve."""
+
+import re
+import tempfile
+from importlib.metadata import requires, version
+from pathlib import Path
+
+import pandas as pd
+
+from cf_lrmc.recommend.recommender import Recommender
+from cf_lrmc.tracking.runs import Parent
+
+
+def log_model(parent: Parent, recommender: Recommender, register: str | None) -> str:
+    """Log it, and register it if a name is given. Returns the URI to load it by."""
+    import mlflow
+    from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+    from mlflow.types.schema import AnyType
+
+    # A string column would refuse numbers from Python, and still let them through from JSON.
+    ids = [ColSpec(AnyType(), "user"), ColSpec(AnyType(), "item", required=False)]
+    listed = {"rank": "long", "score": "double", "title": "string"}
+    signature = mlflow.models.ModelSignature(
+        Schema([*ids]),
+        Schema(
+            [*ids, ColSpec("double", "rating"), *(ColSpec(t, n, False) for n, t in listed.items())]
+        ),
+        ParamSchema([ParamSpec("n", "long", 10), ParamSpec("by", "string", "relevance")]),
+    )
+    model, here = recommender._contents.ratings, Path(__file__)
+    example = pd.DataFrame({"user": [str(model.users.raw[0])], "item": [str(model.items.raw[0])]})
+    with tempfile.TemporaryDirectory() as folder, mlflow.start_run(parent.run_id):
+        recommender.save(path := Path(folder, "model.lrmc"))
+        info = mlflow.pyfunc.log_model(
+            name="recommender",
+            python_model=str(here.with_name("pyfunc_model.py")),
+            artifacts={"model": str(path)},
+            code_paths=[str(here.parents[1])],  # the package is on no index, so it travels along
+            pip_requirements=_requirements(),
+            signature=signature,
+            input_example=example,
+            registered_model_name=register,
+        )
+    return (
+        f"models:/{register}/{info.registered_model_version}" if register else str(info.model_uri)
+    )
+
+
+def _requirements() -> list[str]:
+    """MLflow and the core dependencies, as they are installed here."""
+    core = (re.split(r"[^\w-]", each)[0] for each in requires("cf-lrmc") or [] if ";" not in each)
+    return [f"{name}=={version(name).partition('+')[0]}" for name in ("mlflow", *core)]

@@ -1,0 +1,87 @@
+import json
+import shlex
+
+import mlflow
+import pytest
+import surprise
+
+import cf_lrmc
+from cf_lrmc.evaluation import comparison
+from cf_lrmc.plugins.search_space import Range, search_space
+from tests.helpers import dataset, stars
+
+TUNE = "tune", "a.csv", "--folds", "2", "--json"
+
+
+@pytest.fixture(autouse=True)
+def _ratings_file(_away_from_the_user):
+    stars().to_csv("a.csv", index=False)
+
+
+def runs_of(client, experiment):
+    return client.search_runs([client.get_experiment_by_name(experiment).experiment_id])
+
+
+def test_the_space_comes_from_the_fields():
+    assert search_space(cf_lrmc.ALS) == {"rank": Range(2, 64), "reg": Range(0.3, 4.8)}
+    assert search_space(cf_lrmc.LMaFit)["adapt_rank"] == ["none", "decrease", "increase"]
+
+
+def test_tuning_beats_the_default_on_ratings_that_no_trial_saw(cli, mlflow_client, monkeypatch):
+    pairs, score = [], comparison._score
+
+    def watch(algo, train, test):
+        pairs.append([set(zip(*part._pairs(), strict=True)) for part in (train, test)])
+        return score(algo, train, test)
+
+    monkeypatch.setattr(comparison, "_score", watch)
+    monkeypatch.setattr(comparison, "_compile", lambda algo: None)
+    status, out, _ = cli(*TUNE, "--trials", "8", "--param", "max_iter=20", "--experiment", "tuned")
+    (row,), runs = json.loads(out), runs_of(mlflow_client, "tuned")
+    assert (status, len(runs), row["parameters"]["max_iter"]) == (0, 9, 20)
+    assert row["test_rmse"] < row["default_test_rmse"]
+    assert row["search_rmse"] == min(run.data.metrics.get("rmse", 9) for run in runs)
+    assert not any(pairs[-1][1] & (train | test) for train, test in pairs[:-2])
+    assert cli("fit", "a.csv", *shlex.split(row["flags"])).status == 0
+
+
+def test_an_interrupted_search_resumes(cli, mlflow_client, monkeypatch):
+    fits, fit = iter(range(10)), cf_lrmc.ALS.fit
+
+    def interrupted(self, trainset):
+        if next(fits, None) is None:
+            raise KeyboardInterrupt
+        return fit(self, trainset)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(cf_lrmc.ALS, "fit", interrupted)
+        status, out, _ = cli(*TUNE, "--trials", "5", "--experiment", "halted")
+    assert (status, json.loads(out)[0]["trials"]) == (130, 3)
+    statuses = sorted(run.info.status for run in runs_of(mlflow_client, "halted"))
+    assert statuses == ["FINISHED"] * 3 + ["KILLED"]
+    _, out, err = cli(*TUNE, "--trials", "5", "--no-track")
+    assert "going on from 3" in err
+    assert json.loads(out)[0]["trials"] == 5
+    assert json.loads(cli(*TUNE, "--seconds", "1e-9", "--no-track").out)[0]["trials"] == 6
+
+
+def test_compare_nests_under_the_users_run(mlflow_client):
+    algos = [cf_lrmc.ASD(rank=2), cf_lrmc.ASD(rank=1), surprise.SlopeOne(), "als"]
+    with mlflow.start_run(experiment_id=mlflow_client.create_experiment("mine")) as mine:
+        table = cf_lrmc.compare(algos, dataset(stars()), folds=2)
+        assert mlflow_client.get_run(mine.info.run_id).info.status == "RUNNING"
+    assert list(table.algorithm) == ["asd", "asd (2)", "surprise-slope-one", "als"]
+    assert not hasattr(algos[0], "pu")
+    children = {run.info.run_name: run for run in runs_of(mlflow_client, "mine")}
+    run = mlflow_client.get_run(children["asd"].info.run_id)
+    assert run.data.tags["mlflow.parentRunId"] == mine.info.run_id
+    assert run.data.tags["cf_lrmc.version"] == cf_lrmc.__version__
+    assert (run.data.metrics["rmse"], run.data.params["seed"]) == (table.rmse[0], "0")
+    assert run.inputs.dataset_inputs[0].dataset.digest == cf_lrmc.load(dataset(stars()))._digest()
+    assert len(mlflow_client.get_metric_history(run.info.run_id, "held_out_rmse")) > 2
+
+
+def test_compare_tracks_nothing_unasked(mlflow_client):
+    before = len(mlflow_client.search_experiments())
+    assert len(cf_lrmc.compare(["als"], "a.csv", folds=2)) == 1
+    assert len(mlflow_client.search_experiments()) == before
