@@ -9,15 +9,15 @@ from cf_lrmc.core.observations import Observations
 from cf_lrmc.kernels.jit import Floats
 
 # Ridges count in ratings: a ridge of 3 is three imagined ratings with no bias.
-_FIRST_RIDGE = 3.0
+FIRST_RIDGE = 3.0
 _RIDGE_RANGE = (1.0, 100.0)
 
 
 class Biases(NamedTuple):
     rows: Floats
     columns: Floats
-    row_ridge: float = _FIRST_RIDGE
-    column_ridge: float = _FIRST_RIDGE
+    row_ridge: float = FIRST_RIDGE
+    column_ridge: float = FIRST_RIDGE
 
     @classmethod
     def zeros(cls, data: Observations) -> "Biases":
@@ -31,18 +31,25 @@ class Biases(NamedTuple):
         )
 
 
+def evidence_ridge(noise: float, freedom: float, squares: float) -> float:
+    """The variance of the noise over that of the biases, by MacKay's rule.
+
+    "Bayesian interpolation", 1992. `freedom` counts the biases that the data determines.
+    """
+    return float(np.clip(noise * freedom / (squares + 1e-12), *_RIDGE_RANGE))
+
+
 def fit_biases(data: Observations, sweeps: int = 8) -> Biases:
     """Minimise |P(M - b 1' - 1 c')|^2 + row_ridge |b|^2 + column_ridge |c|^2, side by side.
 
-    Each ridge is the variance of the noise over that of the side's biases, re-estimated after
-    every sweep by MacKay's evidence rule ("Bayesian interpolation", 1992).
+    The ridges are estimated anew after every sweep.
     """
     ones = data.with_values(np.ones_like(data.values))
     patterns = ones, Observations(ones.pattern.T, ones.values)
     counts = data.pattern.counts, data.pattern.T.counts
     sums = data.row_sums(), data.T.row_sums()
     biases: list[Floats] = [np.zeros(size) for size in data.shape]
-    ridges = [_FIRST_RIDGE, _FIRST_RIDGE]
+    ridges = [FIRST_RIDGE, FIRST_RIDGE]
     for _ in range(sweeps):
         for own in (1, 0):
             remainders = sums[own] - (patterns[own] @ biases[1 - own][:, None])[:, 0]
@@ -56,7 +63,7 @@ def fit_biases(data: Observations, sweeps: int = 8) -> Biases:
         freedoms = [np.sum(n / (n + ridge)) for n, ridge in zip(counts, ridges, strict=True)]
         noise = squared_error / max(len(data) - sum(freedoms), 1)
         ridges = [
-            float(np.clip(noise * freedom / (bias @ bias + 1e-12), *_RIDGE_RANGE))
+            evidence_ridge(float(noise), freedom, float(bias @ bias))
             for freedom, bias in zip(freedoms, biases, strict=True)
         ]
     return Biases(biases[0].astype(data.dtype), biases[1].astype(data.dtype), *ridges)

@@ -116,8 +116,8 @@ class Observations:
 
     def scaled(self, rows: Floats, columns: Floats) -> Observations:
         """diag(rows) P(M) diag(columns)"""
-        weights = self.sample(LowRank(rows[:, None], columns[:, None]))
-        return self.with_values(self.values * weights.values)
+        weights = self.sample(LowRank(rows[:, None], columns[:, None])).values
+        return self.with_values(np.multiply(self.values, weights, out=weights))
 
     def sample(self, matrix: LowRank) -> Observations:
         """P(X): another matrix at these positions."""

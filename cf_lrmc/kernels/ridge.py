@@ -48,6 +48,14 @@ def draw_rows(
     return out[:, 0], out[:, 1]
 
 
+def normal_equations(indptr: Ints, indices: Ints, values: Floats, factors: Floats) -> Floats:
+    """For each row, F'values and then the upper triangle of F'F, to be summed elsewhere."""
+    rank, rows = factors.shape[1], len(indptr) - 1
+    out = np.empty((rows, rank + rank * (rank + 1) // 2), values.dtype)
+    _over_systems(_normal_equations, out, indptr, indices, values, factors, np.zeros(rows))
+    return out
+
+
 def last_two_equations(
     indptr: Ints, indices: Ints, values: Floats, factors: Floats, ridges: Floats
 ) -> Floats:
@@ -118,8 +126,7 @@ def _factorise(gram: Floats, inverses: Floats, ridge: float, rank: int, tiny: fl
 
 
 @inlined
-def _eliminate(x: Floats, upper: Floats, inverses: Floats, systems: _Systems, row: int) -> None:
-    """Form a row's normal equations, and reduce them to the triangle `upper @ solution = x`."""
+def _form(x: Floats, upper: Floats, systems: _Systems, row: int) -> None:
     first, last, rank = systems.indptr[row], systems.indptr[row + 1], systems.rank
     for at in range(0, upper.size, lane_count(upper)):
         store(upper, at, zero(upper))
@@ -129,6 +136,13 @@ def _eliminate(x: Floats, upper: Floats, inverses: Floats, systems: _Systems, ro
         columns = systems.indices[batch : min(batch + BATCH, last)]
         _add_gram(upper, systems.factors, columns, rank)
         combine(x, systems.factors, columns, systems.values[batch:])
+
+
+@inlined
+def _eliminate(x: Floats, upper: Floats, inverses: Floats, systems: _Systems, row: int) -> None:
+    """Form a row's normal equations, and reduce them to the triangle `upper @ solution = x`."""
+    rank = systems.rank
+    _form(x, upper, systems, row)
     _factorise(upper, inverses, systems.ridges[row], rank, systems.tiny)
     for i in range(rank):
         multiple = x[i] * inverses[i]
@@ -176,6 +190,20 @@ def _draw_rows(
         for i in range(systems.rank):
             x[i] += out[row, 1, i] * np.sqrt(abs(upper[i, i]))
         _substitute(out[row, 1], x, upper, inverses, systems.rank)
+
+
+@kernel
+def _normal_equations(
+    out: Floats, systems: _Systems, upper: Floats, _: Floats, x: Floats, start: int, stop: int
+) -> None:
+    for row in range(start, stop):
+        _form(x, upper, systems, row)
+        at = systems.rank
+        for i in range(systems.rank):
+            out[row, i] = x[i]
+            for j in range(i, systems.rank):
+                out[row, at] = upper[i, j]
+                at += 1
 
 
 @kernel
