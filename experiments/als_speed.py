@@ -6,16 +6,14 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 
-import cmfrec
 import numpy as np
-import scipy.sparse
 import surprise
-from common import movielens_1m, print_table, rmse, score, seconds
-from libmf import mf
+from common import movielens_1m, print_table, score
+from peers import RANK, Race, Timed
 
 import cf_lrmc
 
-THREADS, RANK, TARGET_RMSE = 2, 32, 0.846
+TARGET_RMSE = 0.846
 FIRST_FIT = """
 import sys, time, cf_lrmc, pandas, surprise
 data = surprise.Dataset.load_from_df(pandas.read_parquet(sys.argv[1]), surprise.Reader())
@@ -25,45 +23,13 @@ cf_lrmc.ALS().fit(trainset)
 print(time.perf_counter() - began)
 """
 
-Timed = tuple[float, float]  # seconds, RMSE
 
 train, test = movielens_1m()
-users, items = test.user.to_numpy(), test.item.to_numpy()
+race = Race(train, test, repeats=3)
 
 
 def on_trainset(algo: surprise.AlgoBase) -> Timed:
     return min(score(algo, train, test) for _ in range(3))
-
-
-def ours(sweeps: int) -> Timed:
-    algo = cf_lrmc.ALS(rank=RANK, max_iter=sweeps, tol=0, n_threads=THREADS)
-    ratings = cf_lrmc.Ratings.from_frame(train)
-    return seconds(lambda: algo.fit(ratings), 5), rmse(algo.predict_many(users, items), test)
-
-
-def with_cmfrec(penalty: float) -> Timed:
-    matrix = scipy.sparse.coo_matrix((train.rating.astype(np.float32), (train.user, train.item)))
-    peer = cmfrec.CMF(
-        k=RANK,
-        lambda_=penalty,
-        scale_lam=True,
-        niter=10,
-        nthreads=THREADS,
-        use_float=True,
-        finalize_chol=False,
-        precompute_for_predictions=False,
-        verbose=False,
-    )
-    return seconds(lambda: peer.fit(matrix), 3), rmse(peer.predict(users, items), test)
-
-
-def with_libmf(sweeps: int, penalty: float) -> Timed:
-    rows = np.ascontiguousarray(train.to_numpy(np.float32))
-    penalties = {"lambda_p1": 0, "lambda_q1": 0, "lambda_p2": penalty, "lambda_q2": penalty}
-    peer = mf.MF(k=RANK, nr_threads=THREADS, nr_iters=sweeps, quiet=True, **penalties)
-    took = seconds(lambda: peer.fit(rows), 3)
-    predicted = (peer.p_factors()[users] * peer.q_factors()[items]).sum(axis=1)
-    return took, rmse(np.nan_to_num(predicted, nan=train.rating.mean()), test)
 
 
 def to_target(run: Callable[[int], Timed], sweeps: Iterable[int]) -> Timed:
@@ -74,13 +40,15 @@ def comparisons() -> Iterator[tuple[str, Timed, Timed]]:
     """Each peer gets the best of three penalties, picked on the test ratings in its favour."""
     theirs = on_trainset(surprise.SVD(random_state=0))
     yield "Surprise's SVD, both at defaults, on a Trainset", theirs, on_trainset(cf_lrmc.ALS())
-    theirs = min(map(with_cmfrec, (0.04, 0.06, 0.08)), key=lambda timed: timed[1])
-    yield f"cmfrec, rank {RANK}, 10 sweeps", theirs, ours(10)
     theirs = min(
-        to_target(lambda sweeps, penalty=penalty: with_libmf(sweeps, penalty), range(10, 26, 2))
+        (race.cmfrec(10, penalty) for penalty in (0.04, 0.06, 0.08)), key=lambda timed: timed[1]
+    )
+    yield f"cmfrec, rank {RANK}, 10 sweeps", theirs, race.ours(10)
+    theirs = min(
+        to_target(lambda sweeps, penalty=penalty: race.libmf(sweeps, penalty), range(10, 26, 2))
         for penalty in (0.04, 0.05, 0.06)
     )
-    yield f"LIBMF, time to RMSE {TARGET_RMSE}", theirs, to_target(ours, range(1, 11))
+    yield f"LIBMF, time to RMSE {TARGET_RMSE}", theirs, to_target(race.ours, range(1, 11))
 
 
 def first_fits() -> Iterator[tuple[str, str]]:

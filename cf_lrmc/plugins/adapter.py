@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import surprise
 
+from cf_lrmc.core.biases import Biases
 from cf_lrmc.core.driver import Step
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
@@ -80,16 +81,29 @@ class Plugin(surprise.AlgoBase):
         validate(self)
         surprise.AlgoBase.__init__(self)
 
-    def fit(self, trainset: surprise.Trainset | Ratings) -> Self:
-        """Learn from a Trainset, or from `Ratings`, which spares building Surprise's lists."""
+    def fit(
+        self, trainset: surprise.Trainset | Ratings, warm_start: "Plugin | None" = None
+    ) -> Self:
+        """Learn from a Trainset, or from `Ratings`, which spares building Surprise's lists.
+
+        With `warm_start`, `ALS` goes on from that fitted plugin's model, aligned by raw id.
+        """
         validate(self)
+        if warm_start is not None and not isinstance(warm_start, Plugin):
+            raise ParameterError("warm_start takes a fitted cf-lrmc algorithm.")
         with using_threads(self.n_threads):
             ratings = _as_ratings(trainset)
             solver = self._solver(ratings)
             solver._check_applicable((ratings.n_users, ratings.n_items))
             ratings.scale.check_rounding(self.rounding)
             mean, spread = ratings._moments()
-            fit = self._fit_standardised(solver, ratings._standardised(mean, spread))
+            data = ratings._standardised(mean, spread)
+            if warm_start is None:
+                fit = self._fit_standardised(solver, data)
+            else:
+                fit = self._resume_standardised(
+                    solver, data, *warm_start._model.aligned(ratings, spread)
+                )
 
         history = {name: [step[at] for step in fit.history] for at, name in enumerate(Step._fields)}
         held_out = [fit.held_out_rmse.get(step.iteration, math.nan) for step in fit.history]
@@ -109,6 +123,14 @@ class Plugin(surprise.AlgoBase):
 
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
         return fit_with_recipe(solver, data, self.biased, self.early_stopping)
+
+    def _resume_standardised(
+        self, solver: Solver, data: Observations, factors: LowRank, biases: Biases
+    ) -> Fit:
+        raise ParameterError(
+            f"Only ALS takes a warm_start. {type(self).__name__} sets itself by held-out ratings "
+            "or by sampling, which an earlier model would bias."
+        )
 
     def _to_model(self, ratings: Ratings, fit: Fit, mean: float, spread: float) -> RatingModel:
         """In the units of the ratings."""

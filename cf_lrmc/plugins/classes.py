@@ -3,10 +3,16 @@
 import math
 from typing import Any, Literal
 
+import numpy as np
+
 from cf_lrmc import solvers
+from cf_lrmc.core.biases import Biases
+from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import Count, NonNegative, Positive
+from cf_lrmc.core.partial_svd import spectral_start
 from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.errors import ParameterError
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.recipe import Fit, fit_regularised
 from cf_lrmc.plugins.registry import plugin
@@ -28,6 +34,24 @@ class ALS(Plugin, solvers.ALS):
 
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
         return fit_regularised(solver, data, self.early_stopping)
+
+    def _resume_standardised(
+        self, solver: Solver, data: Observations, factors: LowRank, biases: Biases
+    ) -> Fit:
+        assert isinstance(solver, solvers.ALS)
+        if self.early_stopping:
+            raise ParameterError("A warm_start has seen the ratings that early_stopping holds out.")
+        if missing := min(self.rank or factors.rank, *data.shape) - factors.rank:
+            rng = np.random.default_rng(solver._draw_seed())
+            residual = data.residual(factors + biases.matrix())
+            factors = (
+                factors + 0.1 * spectral_start(residual, missing, rng).matrix()
+                if missing > 0
+                else factors.svd().truncated(factors.rank + missing).matrix()
+            )
+        run = solver._resume(data, factors, biases)
+        run.finish(solver.name, solver.callback, solver.verbose)
+        return Fit(run.latest.biases or Biases.zeros(data), run.latest.model, run.history, {})
 
 
 @plugin

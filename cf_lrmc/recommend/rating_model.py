@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cf_lrmc.core.biases import Biases
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.posterior import Uncertainty
 from cf_lrmc.data.ids import UNKNOWN, Ids
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.scale import Rounding, Scale
-from cf_lrmc.errors import ParameterError
+from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.recommend.levels import LevelModel
 
@@ -148,6 +149,20 @@ class RatingModel:
     def item_vectors(self) -> Floats:
         """`[factors, bias, 1]`"""
         return np.column_stack([self.factors.right, self.item_biases, np.ones(len(self.items))])
+
+    def aligned(self, ratings: Ratings, unit: float) -> tuple[LowRank, Biases]:
+        """The factors and biases by the ids of other ratings, in that unit. New ids get zeros."""
+        sides = []
+        for own, other, factors, biases in (
+            (self.users, ratings._users, self.factors.left, self.user_biases),
+            (self.items, ratings._items, self.factors.right, self.item_biases),
+        ):
+            codes = own.codes(other.raw)
+            vectors = np.column_stack([factors / unit**0.5, biases / unit]).astype(np.float32)
+            sides.append(vectors[codes] * (codes != UNKNOWN)[:, None])
+        if not all(side.any() for side in sides):
+            raise DataError("The warm_start knows none of these users or items. Fit without it.")
+        return LowRank(sides[0][:, :-1], sides[1][:, :-1]), Biases(sides[0][:, -1], sides[1][:, -1])
 
     def with_user(self, columns: Ints, values: Floats, noise: float) -> "RatingModel":
         """The model of one new user with these ratings, as row 0.

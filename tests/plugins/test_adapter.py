@@ -133,6 +133,21 @@ def test_neighbours_are_users_unless_told_otherwise():
     assert len(algo.get_neighbors(0, 1000)) == ids.n_items - 1
 
 
+@pytest.mark.parametrize("rank", [None, 2, 6])
+def test_a_warm_start_is_aligned_by_raw_id(rank):
+    older = ALS(rank=4, max_iter=50).fit(trainset(TRAIN[TRAIN.user != "u1"]))
+    newer, settled = trainset(TRAIN[::-1]), predictions(ALS(max_iter=50).fit(trainset(TRAIN)))
+    warm, cold = (
+        ALS(rank=rank, max_iter=1).fit(newer, warm_start=older),
+        ALS(rank=rank, max_iter=1).fit(newer),
+    )
+    assert warm.pu.shape == (40, rank or 4)
+    assert np.std(predictions(warm) - settled) < 0.5 * np.std(predictions(cold) - settled)
+    assert_array_equal(predictions(warm.fit(newer)), predictions(cold))
+    with pytest.raises(ValueError, match="Only ALS"):
+        LMaFit().fit(newer, warm_start=older)
+
+
 def test_seeds():
     states = 0, 1, np.random.RandomState(5), np.random.RandomState(5)
     a, b, c, d = (cf_lrmc.ASD(random_state=state).fit(trainset(TRAIN)).pu for state in states)

@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from cf_lrmc.data.columns import find_columns
 from cf_lrmc.data.ratings import Ratings
@@ -27,6 +28,8 @@ def read_ratings(path: Path, options: ReadOptions) -> Ratings:
         frame = read_table(table.data, options, fewest=3)
         del table  # its bytes are the largest thing in memory
         ratings = from_any_table(frame, options)
+        del frame
+        pa.default_memory_pool().release_unused()
         return replace(ratings, titles=_titles(titles, ReadOptions())) if titles else ratings
 
 

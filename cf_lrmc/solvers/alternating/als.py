@@ -5,7 +5,7 @@ import numpy as np
 
 from cf_lrmc.core.biases import Biases, fit_biases
 from cf_lrmc.core.dense import ratio
-from cf_lrmc.core.driver import Iterate
+from cf_lrmc.core.driver import Iterate, Run
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import NonNegative
@@ -46,7 +46,17 @@ class ALS(Solver):
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
         biases = fit_biases(data, sweeps=3) if self.biased else Biases.zeros(data)
-        start = _cautious_start(data.residual(biases.matrix()), rank, rng)
+        start = _cautious_start(data, biases, rank, rng)
+        yield from self._sweeps(data, start, biases)
+
+    def _resume(self, data: Observations, start: LowRank, biases: Biases) -> Run:
+        """A run that goes on from an earlier model."""
+        ridges = fit_biases(data, sweeps=3)[2:] if self.biased else ()
+        biases = Biases(*biases[:2], *ridges) if self.biased else Biases.zeros(data)
+        zero = Iterate(0 * start, data.norm)
+        return Run(self._sweeps(data, start, biases), zero, self.max_iter, self.tol)
+
+    def _sweeps(self, data: Observations, start: LowRank, biases: Biases) -> Iterator[Iterate]:
         rows, columns = Side(start.left, biases.rows), Side(start.right, biases.columns)
         while True:
             rows, _ = self._half_sweep(data, rows, columns, biases.row_ridge)
@@ -63,7 +73,9 @@ class ALS(Solver):
         return refine_rows(*data.csr, own, other, ridges, bias_penalty, _STEPS_PER_ROW)
 
 
-def _cautious_start(data: Observations, rank: int, rng: np.random.Generator) -> LowRank:
+def _cautious_start(
+    data: Observations, biases: Biases, rank: int, rng: np.random.Generator
+) -> LowRank:
     """Leading singular vectors in the metric of the penalty, with the weaker ones kept small.
 
     The weak ones are mostly noise, and a factor grows in fewer sweeps than it shrinks.
@@ -72,9 +84,10 @@ def _cautious_start(data: Observations, rank: int, rng: np.random.Generator) -> 
         np.maximum(pattern.counts, 1).astype(data.dtype) ** -0.25
         for pattern in (data.pattern, data.pattern.T)
     )
-    u, s, v = leading_svd(data.scaled(rows, columns), rank, rng, spare=0)
+    # The residual is made twice, not kept: on large data it would be the peak of memory.
+    u, s, v = leading_svd(data.residual(biases.matrix()).scaled(rows, columns), rank, rng, spare=0)
     sizes = (s * ratio(1, float(s[0]))) ** 2
     start = LowRank(u * sizes * rows[:, None], v * sizes * columns[:, None])
     sampled = data.sample(start)
-    scale = math.sqrt(abs(ratio(data.inner(sampled), sampled.norm**2)))
+    scale = math.sqrt(abs(ratio(data.residual(biases.matrix()).inner(sampled), sampled.norm**2)))
     return LowRank(scale * start.left, scale * start.right)
