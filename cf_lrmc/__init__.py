@@ -1,5 +1,6 @@
 """Low-rank matrix completion as Surprise plugins. Only the names in `__all__` are public."""
 
+from cf_lrmc import structured
 from cf_lrmc.completion import complete
 from cf_lrmc.data.diagnostics import diagnose
 from cf_lrmc.data.loading import load
@@ -68,4 +69,5 @@ __all__ = [
     "complete",
     "diagnose",
     "load",
+    "structured",
 ]

@@ -1,0 +1,54 @@
+"""Phase retrieval by lifting."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cf_lrmc.core.driver import Iterate
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.errors import DataError, warn
+from cf_lrmc.structured.common import Numbers, check_size, drive, finite
+
+_MOST_SAMPLES = 256
+_RANK_ONE = 0.9
+
+
+def retrieve_phase(magnitudes: ArrayLike, masks: ArrayLike) -> Numbers:
+    """The signal x, up to a global phase, from `abs(np.fft.fft(masks * x))` for several masks.
+
+    PhaseLift: the squared magnitudes are linear in X = x x*, so it fits them over positive
+    semidefinite X by accelerated projected gradient, and takes the leading eigenvector. They fix
+    the trace, so it needs no penalty. Six to eight random masks are usually enough.
+    """
+    sizes, filters = finite("magnitudes", magnitudes, 2), finite("masks", masks, 2)
+    if sizes.shape != filters.shape or np.iscomplexobj(sizes) or (np.real(sizes) < 0).any():
+        raise DataError("magnitudes must be at least 0, with a row for each row of masks.")
+    length, unit = sizes.shape[1], float(np.abs(sizes).max()) or 1.0
+    check_size(length, _MOST_SAMPLES, "samples")
+    probes = (np.fft.fft(np.eye(length)) * filters[:, None]).reshape(-1, length)
+    squares = np.square(sizes.ravel() / unit)
+
+    zero = Iterate(LowRank.zeros((length, length), 1, complex), float(np.linalg.norm(squares)))
+    factor: Numbers = drive(_iterates(probes, squares), zero, "retrieve_phase").left
+    if np.linalg.norm(factor[:, -1]) ** 2 < _RANK_ONE * np.linalg.norm(factor) ** 2:
+        warn("Many signals fit these magnitudes, so this one is a guess. Use more random masks.")
+    return np.asarray(unit * factor[:, -1])
+
+
+def _iterates(probes: Numbers, squares: Numbers) -> Iterator[Iterate]:
+    def measure(matrix: Numbers) -> Numbers:
+        return np.asarray(np.einsum("ij,ij->i", probes @ matrix, probes.conj()).real)
+
+    # Weighting by the inverse of the probes' Gram matrix makes 1 the ideal step in every direction.
+    weights = np.linalg.pinv(np.abs(probes @ probes.conj().T) ** 2, 1e-10, hermitian=True)
+    x = ahead = np.zeros((probes.shape[1],) * 2, complex)
+    run = 0
+    while True:
+        pull = (probes.conj().T * (weights @ (squares - measure(ahead)))) @ probes
+        powers, vectors = np.linalg.eigh(ahead + pull)
+        factor = vectors * np.sqrt(np.maximum(powers, 0))
+        old, x = x, factor @ factor.conj().T
+        yield Iterate(LowRank(factor, factor.conj()), float(np.linalg.norm(squares - measure(x))))
+        run = 0 if np.vdot(ahead - x, x - old).real > 0 else run + 1  # restart when going uphill
+        ahead = x + run / (run + 3) * (x - old)
