@@ -34,6 +34,12 @@ def role_of(name: Hashable) -> str | None:
     return next((role for role in _USUAL_NAMES if _preference(role, name) is not None), None)
 
 
+def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Where the index is named like a user, an item or a rating."""
+    named = [name for name in frame.index.names if role_of(name) and name not in frame.columns]
+    return frame.reset_index(named) if named else frame
+
+
 def is_unnamed(frame: pd.DataFrame) -> bool:
     return frame.columns.equals(pd.RangeIndex(frame.shape[1]))
 
@@ -59,6 +65,11 @@ def find_columns(
         free = [at for at in range(len(names)) if at not in found.values()]
         if role not in found and (at := _best_named(names, free, role, role in roles)) is not None:
             found[role] = at
+
+    if "item" not in found and "title" not in roles:  # titles can serve as ids
+        free = [at for at in range(len(names)) if at not in found.values()]
+        if (at := _best_named(names, free, "title", needed=False)) is not None:
+            found["item"] = at
 
     missing = [role for role in roles if role not in found]
     spare = [at for at in range(len(names)) if at not in found.values()]

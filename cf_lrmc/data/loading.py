@@ -10,10 +10,11 @@ import scipy.sparse
 import surprise
 
 from cf_lrmc.data.catalogue import CATALOGUE
-from cf_lrmc.data.columns import Column, role_of
+from cf_lrmc.data.columns import Column, role_of, with_index_as_columns
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.reading.files import from_any_table, read_ratings
 from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.data.reading.wide import is_wide
 from cf_lrmc.data.trainsets import from_trainset
 from cf_lrmc.errors import DataError, ParameterError
 
@@ -84,12 +85,18 @@ def load_with(source: Source, options: ReadOptions) -> Ratings:
         return source if isinstance(source, Ratings) else from_trainset(source)
     if isinstance(source, surprise.Dataset) and options.scale is None:
         options = ReadOptions(**vars(options) | {"scale": source.reader.rating_scale})
-    return from_any_table(_as_frame(source), options)
+    frame = _as_frame(source)
+    if len(frame) and is_wide(frame, options):
+        # In a DataFrame the users are the index, unless a column says otherwise.
+        first = frame.iloc[:, 0]
+        if role_of(first.name) != "user" and first.dtype.kind in "iuf":
+            frame = frame.rename_axis("user").reset_index()
+    return from_any_table(frame, options)
 
 
 def _as_frame(source: Any) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
-        return source.reset_index() if any(map(role_of, source.index.names)) else source
+        return with_index_as_columns(source)
     if scipy.sparse.issparse(source):
         entries = scipy.sparse.coo_array(cast(Any, source))
         return pd.DataFrame({"user": entries.row, "item": entries.col, "rating": entries.data})

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cf_lrmc.data.columns import Column, find_columns, role_of
+from cf_lrmc.data.columns import Column, find_columns, role_of, with_index_as_columns
 from cf_lrmc.data.ids import UNKNOWN, Ids
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.scale import find_scale
@@ -43,6 +43,7 @@ def from_table(
         raise TypeError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
     if frame.empty:
         raise DataError("There are no ratings: the table is empty.")
+    frame = frame if given.get("user") is not None else with_index_as_columns(frame)
     found = find_columns(frame, given)
     values = to_numbers(frame.iloc[:, found["rating"]], decimal, locator(frame))
     if missing is not None:

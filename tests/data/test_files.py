@@ -90,6 +90,14 @@ SAME = {
     "comments": "# from the shop\n# in 2024\n" + table(header=None),
     "Excel's hint": "sep=;\n" + table(";"),
     "Excel's text guard": table(rows=[(f'="{u}"', i, r) for u, i, r in ROWS]),
+    "NumPy's header": "# " + table(" "),
+    "a separator after each row": table(header=None, end=",\n").join(["user,item,rating\n", ""]),
+    "titles as items": table(
+        header=["title", "critic", "rating"], rows=[(i, u, r) for u, i, r in ROWS]
+    ),
+    "Parquet in parts": zipped(
+        {f"t/part-{n}.parquet": saved("to_parquet", FRAME[n : n + 2], index=False) for n in (0, 2)}
+    ),
     "gzip": gzip.compress(table().encode()),
     "bzip2": bz2.compress(table().encode()),
     "xz": lzma.compress(table().encode()),
@@ -218,6 +226,10 @@ def test_wide_tables(rng):
     jester = pd.DataFrame(np.c_[(~np.isnan(stars)).sum(1), np.nan_to_num(stars, nan=99)])
     assert read(named.to_csv()) == expected
     assert read(named.rename_axis("user").fillna(-9).to_csv(), missing=-9) == expected
+    assert read(named.rename_axis("reader").to_csv()) == expected
+    renamed = named.rename(index=str, columns=str).rename_axis("reader")[::-1]
+    assert sorted(read(saved("to_parquet", renamed))) == sorted(expected)
+    assert sorted(triples(load(renamed).to_frame())) == sorted(expected)
     assert read(jester.to_csv(index=False, header=False)) == expected
     assert triples(load(named.rename(index=str, columns=str), layout="wide").to_frame()) == expected
 
@@ -252,8 +264,13 @@ def test_titles_and_pairs_share_the_reader(header):
     assert pairs == [["007", "NA"], ["1", "2"]]
 
 
+def test_a_number_among_titles_makes_no_header():
+    path = write("tt1,Heat\ntt2,1917\ntt3,Up\n", "movie_titles.csv")
+    assert read_titles(path, ReadOptions()) == {"tt1": "Heat", "tt2": "1917", "tt3": "Up"}
+
+
 ids = st.text(st.characters(categories=["L", "N", "P", "Zs"]), min_size=1, max_size=8).filter(
-    lambda id_: id_ == id_.strip()
+    lambda id_: id_ == id_.strip() and id_[0] != "'"
 )
 
 

@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
+import pyarrow.parquet
 
 from cf_lrmc.errors import DataError
 
@@ -126,6 +127,15 @@ def _check_size(size: int, limit: int) -> None:
         )
 
 
+def _join_parquet(parts: list[bytes]) -> bytes:
+    try:
+        table = pa.concat_tables(pyarrow.parquet.read_table(pa.BufferReader(p)) for p in parts)
+    except (pa.ArrowException, OSError) as error:
+        raise DataError(f"Its Parquet parts do not form one table: {error}") from error
+    pyarrow.parquet.write_table(table, joined := io.BytesIO())
+    return joined.getvalue()
+
+
 def _choose(members: Members, depth: int) -> Found:
     def matching(*patterns: str) -> list[str]:
         names = ((name, PurePosixPath(name).name.lower()) for name in sorted(members))
@@ -134,6 +144,8 @@ def _choose(members: Members, depth: int) -> Found:
     clutter = set(matching(*_NOT_DATA))
     members = {name: read for name, read in members.items() if name not in clutter}
     titles = next((Content(name, members[name]()) for name in matching(*_TITLES)), None)
+    if parts := matching("part*.parquet"):  # as Spark and Dask write one table
+        return Found(Content("parts", _join_parquet([members[name]() for name in parts])), titles)
     pattern = next(filter(matching, _RATINGS), "*")
     names = matching(pattern)
     if pattern in _JOINED:

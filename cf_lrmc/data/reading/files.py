@@ -72,7 +72,8 @@ def _titles(content: Content, options: ReadOptions) -> dict[Any, str]:
         # These come in UTF-8 or Latin-1, depending on the edition.
         is_utf8 = content.data.decode(errors="ignore").encode() == content.data
         encoding = "utf-8" if is_utf8 else "latin-1"
-    if name.startswith("movie_titles."):  # the Netflix Prize's id,year,title quotes no commas
+    # The Netflix Prize's id,year,title quotes no commas.
+    if name.startswith("movie_titles.") and re.match(rb"\d+,(\d{4}|NULL),", content.data):
         rows = re.findall(r"(?m)^(\d+),(\w*),(.+)$", normalise(content.data, encoding).decode())
         return {
             film: f"{title} ({year})" if year.isdecimal() else title for film, year, title in rows

@@ -34,12 +34,13 @@ def read_table(data: bytes, options: ReadOptions, fewest: int) -> pd.DataFrame:
 
 
 def tidy_text(frame: pd.DataFrame) -> pd.DataFrame:
-    """Trim the cells, make empty ones missing, and undo the `="007"` that guards text in Excel."""
+    """Trim the cells, make empty ones missing, and undo the guards `="007"` and `'=x` for Excel."""
     for at in range(frame.shape[1]):
         if not isinstance((column := frame.iloc[:, at]).dtype, pd.CategoricalDtype):
             continue
         written = column.cat.categories
         meant = written.str.strip().str.replace(r'^="(.*)"$', r"\1", regex=True)
+        meant = meant.str.replace(r"^'([-+=@])", r"\1", regex=True)
         if (meant != written).any() or "" in written:
             codes, distinct = pd.factorize(meant.where(meant != ""))
             recoded = codes.astype(np.int32)[column.cat.codes]
@@ -49,12 +50,16 @@ def tidy_text(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _read_parquet(data: bytes) -> pd.DataFrame:
     try:
-        table = pyarrow.parquet.read_table(pa.BufferReader(data)).replace_schema_metadata()
+        table = pyarrow.parquet.read_table(pa.BufferReader(data))
+        # pandas stores an index last, and every other format has it first.
+        index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+        order = sorted(range(table.num_columns), key=lambda at: table.column_names[at] not in index)
+        table = table.select(order).replace_schema_metadata()
         # Integer ids must not turn into floats because one is missing.
         frame: pd.DataFrame = table.to_pandas(
             self_destruct=True, split_blocks=True, integer_object_nulls=True
         )
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, ValueError) as error:
         raise DataError(f"It is a damaged Parquet file ({error}). Copy it again.") from error
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
 

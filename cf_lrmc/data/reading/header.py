@@ -52,7 +52,9 @@ def find_header(rows: Sequence[Row], options: ReadOptions, fewest: int) -> Heade
     if not is_header:
         return Header(list(range(width)), start)
     names: list[Hashable] = list(first)
-    if len(first) == width - 1 and _is_index([row[0] for row in below]):
+    if len(first) == width + 1 and first[0] == "#":  # as NumPy writes it
+        del names[0]
+    elif len(first) == width - 1 and _has_row_names(below):
         names.insert(0, "")  # R leaves the column of row names without a heading
     return Header(names, start + 1)
 
@@ -74,8 +76,22 @@ def _is_title(row: Row, width: int, fewest: int) -> bool:
     return not any(map(_is_number, cells)) and (len(cells) == 1 or len(cells) < min(fewest, width))
 
 
-def _is_index(cells: Sequence[str]) -> bool:
-    return len(set(cells)) == len(cells)
+def _has_row_names(rows: Sequence[Row]) -> bool:
+    """And not just a separator at the end of each line."""
+    return len({row[0] for row in rows}) == len(rows) and any(row[-1] for row in rows)
+
+
+def _holds_numbers(rows: Sequence[Row], at: int) -> bool:
+    cells = [row[at] for row in rows if at < len(row) and row[at].lower() not in MISSING]
+    return sum(map(_is_number, cells)) > 0.75 * len(cells)
+
+
+def _names_items(first: Row, below: Sequence[Row]) -> bool:
+    """A word, and then many distinct whole numbers: the header of a wide table."""
+    ids = first[1:]
+    if _is_number(first[0]) or len(set(ids)) < max(len(ids), 5) or not all(map(str.isdecimal, ids)):
+        return False
+    return len(ids) >= 10 or _holds_numbers(below, 0)
 
 
 def _looks_like_header(first: Row, below: Sequence[Row]) -> bool:
@@ -87,7 +103,6 @@ def _looks_like_header(first: Row, below: Sequence[Row]) -> bool:
             warn("The first row, 0 1 2, was read as a rating. If it is a header, give header=True.")
         return len(first) > 3
     if any(map(_is_number, first)):
-        return False
-    numeric = {at for row in below for at, cell in enumerate(row) if _is_number(cell)}
-    above = [cell.lower() for at, cell in enumerate(first) if at in numeric]
+        return _names_items(first, below)
+    above = [cell.lower() for at, cell in enumerate(first) if _holds_numbers(below, at)]
     return any(map(role_of, first)) or not MISSING.issuperset(above)
