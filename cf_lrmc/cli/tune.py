@@ -49,6 +49,9 @@ def tune(
     trials = trials or (None if seconds else DEFAULT_TRIALS)
     check_output(study, data)
     tracking, ratings = Tracking(track, required=experiment is not None), read(data, reading)
+    searches = {
+        n: Search(algo, set(fixed[n]), ratings, folds, seed, study) for n, algo in algos.items()
+    }
     rows, parent, interrupted = [], None, False
     with ExitStack() as stack:
         with tracking.guarded():
@@ -56,8 +59,7 @@ def tune(
             parent = (
                 stack.enter_context(parent_run("tune", *about, experiment)) if tracking else None
             )
-        for name, algo in algos.items():
-            search = Search(algo, set(fixed[name]), ratings, folds, seed, study)
+        for name, search in searches.items():
             try:
                 _search(name, search, trials, seconds, tracking, parent)
                 rows.append(_verdict(name, search, fixed[name], judge=True))

@@ -35,7 +35,11 @@ def build(names: Sequence[str], settings: Sequence[str], seed: int) -> dict[str,
     built = {}
     for name, chosen in assign(names, settings).items():
         cls, usual = _find(name), {"random_state": seed, "verbose": False}
-        built[name] = cls(**{k: v for k, v in usual.items() if k in _parameter_names(cls)} | chosen)
+        usual = {key: value for key, value in usual.items() if key in _parameter_names(cls)}
+        try:
+            built[name] = cls(**usual | chosen)
+        except (TypeError, ValueError) as error:
+            raise ParameterError(f"{name} does not take {chosen}: {error}") from error
     return built
 
 

@@ -30,7 +30,7 @@ def protocol(ratings: Ratings, k: int) -> str:
 def score_lists(algo: object, train: Ratings, test: Ratings, k: int) -> dict[str, float]:
     """For a fitted algorithm; nothing if it has no way to rank all items at once."""
     rows, columns = train._codes_of(test)
-    wanted = (test._values >= train.scale.liked) & (rows >= 0)
+    wanted = (test._values >= train.scale.liked) & (rows >= 0) & (columns >= 0)
     rows, columns = rows[wanted], columns[wanted]
     users, counts = np.unique(rows, return_counts=True)
     if not len(users):

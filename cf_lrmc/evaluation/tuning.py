@@ -11,9 +11,9 @@ import surprise
 
 from cf_lrmc.core.parameters import parameters
 from cf_lrmc.data.ratings import Ratings
-from cf_lrmc.errors import import_extra
+from cf_lrmc.errors import ParameterError, import_extra
 from cf_lrmc.evaluation.comparison import Result, cross_validate
-from cf_lrmc.evaluation.contenders import describe
+from cf_lrmc.evaluation.contenders import describe, obstacle
 from cf_lrmc.evaluation.folds import Folds, Given, KFolds
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.search_space import Range, search_space
@@ -32,6 +32,11 @@ class Search:
     ) -> None:
         optuna = import_extra("optuna", "mlflow", "Tuning")
         optuna.logging.set_verbosity(optuna.logging.WARNING)
+        ratings.scale.check_rounding(algo.rounding)
+        if reason := obstacle(algo, ratings):
+            raise ParameterError(reason)
+        if path.is_file() and not b'{"op_code"'.startswith(_head(path)):
+            raise ParameterError(f"{path} holds something other than trials. Give another --study.")
         train, test = next(iter(KFolds(ratings, _TEST_PARTS, seed)))
         self._algo, self._folds, self._final = (
             algo,
@@ -90,6 +95,11 @@ class Search:
     def _score(self, name: str, chosen: Mapping[str, Any], folds: Folds) -> Result:
         algo: surprise.AlgoBase = type(self._algo)(**parameters(self._algo) | dict(chosen))
         return next(cross_validate({name: algo}, folds))
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(10)
 
 
 def _suggest(trial: Any, name: str, choices: Range | list[Any]) -> Any:

@@ -216,6 +216,10 @@ class Plugin(surprise.AlgoBase):
             about = About(self.name, plain_parameters(self), self.rounding)
             untitled = Recommender(contents, about, solver.n_threads)
             self._recommender = untitled._with_titles(self._ratings.titles)
+        if self._recommender._about.rounding != self.rounding:  # it may be set after the fit
+            contents, about = self._recommender._contents, self._recommender._about
+            about = about._replace(rounding=self.rounding)
+            self._recommender = Recommender(contents, about, self.n_threads)
         return self._recommender if titles is None else self._recommender._with_titles(titles)
 
     def recommend(self, user: Hashable, n: int = 10, **options: Any) -> pd.DataFrame:

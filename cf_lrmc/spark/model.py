@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame, SparkSession, functions
+from pyspark.sql import Column, DataFrame, SparkSession, functions
 from pyspark.sql.types import StructType
 
 from cf_lrmc.core.low_rank import LowRank
@@ -26,6 +26,7 @@ from cf_lrmc.recommend.recommender import Recommender, Titles
 from cf_lrmc.spark.blocks import State
 
 VERSION = 1
+_WHOLE = r"^(-?\d+)\.0$"
 _ROWS_PER_BATCH = 8192
 # What a Recommender takes at its peak, while it learns what users pick.
 _BYTES_PER_RATING, _BYTES_PER_ROW = 70, 3000
@@ -54,7 +55,7 @@ class SparkModel:
         )
         same_type = pairs.schema[user].dataType == known.schema["_user"].dataType
         ours, theirs = (
-            each if same_type else each.cast("string") for each in (known["_user"], pairs[user])
+            each if same_type else _spelling(each) for each in (known["_user"], pairs[user])
         )
 
         def predict(batches: Any) -> Iterator[Any]:
@@ -62,7 +63,10 @@ class SparkModel:
             item_vectors = np.pad(item_vectors, ((0, 1), (0, 0)))
             for batch in batches:
                 found = batch[item].type == ids.type
-                asked, held = (a if found else a.cast(pa.string()) for a in (batch[item], ids))
+                asked, held = (
+                    a if found else pc.replace_substring_regex(a.cast(pa.string()), _WHOLE, r"\1")
+                    for a in (batch[item], ids)
+                )
                 theirs = item_vectors[pc.index_in(asked, held).fill_null(-1).to_numpy()]
                 ours = np.zeros_like(theirs)
                 ours[np.array(batch["_vector"].is_valid())] = _matrix(
@@ -148,7 +152,7 @@ class SparkModel:
         with using_threads(None):
             contents = gather(ratings, model, parameters.get("random_state") or 0)
         return Recommender(contents, About("als", parameters, self._rounding))._with_titles(
-            titles or {}
+            {} if titles is None else titles
         )
 
 
@@ -201,6 +205,14 @@ def assemble(
     )
     items = pa.table({"item": state.items, "vector": vectors(state.side)})
     return SparkModel(users, items, about | {"mean": state.mean, "id_types": types})
+
+
+def _spelling(ids: Column) -> Column:
+    """As text in which 196, 196.0 and "196" are alike. Spark writes large floats as 1.0E7."""
+    text = ids.cast("string")
+    whole = functions.typeof(ids).isin("float", "double") & (ids.try_cast("double") % 1 == 0)
+    plain = functions.when(whole, ids.try_cast("long").cast("string")).otherwise(text)
+    return functions.regexp_replace(plain, _WHOLE, "$1")
 
 
 def _matrix(lists: Any, width: int | None = None) -> np.ndarray:

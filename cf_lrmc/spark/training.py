@@ -94,6 +94,10 @@ def _clean(frame: DataFrame, given: dict[str, Column]) -> tuple[DataFrame, int]:
     columns = {role: frame[at] for role, at in found.items()}
     written, number = columns["rating"], columns["rating"].try_cast("double")
     columns["rating"] = number
+    if "timestamp" in found and frame.dtypes[found["timestamp"]][1] == "string":  # or 10 < 9
+        text = columns["timestamp"]
+        as_date = text.try_cast("timestamp").cast("double")
+        columns["timestamp"] = functions.coalesce(text.try_cast("double"), as_date)
     empty = functions.nullif(
         functions.trim(written.cast("string")), functions.lit("")
     ).isNull() | functions.isnan(number)

@@ -42,6 +42,7 @@ def test_everyone_to_parquet_and_to_a_csv_that_runs_no_formula(cli, rec):
     assert list(pd.read_parquet("all.parquet").item) == list(expected.item)
     assert list(text.item) == list(expected.item.replace("=1+1", "'=1+1"))
     assert "'@SUM(A1)" in set(text.title)
+    assert "True" not in cli("predict", "model.lrmc", "all.csv").out  # no pair has become cold
 
 
 def test_predict(cli, rec):
@@ -62,6 +63,8 @@ def test_predict(cli, rec):
         (["recommend", "model.lrmc", "--rate", "5"], "ITEM=RATING"),
         (["recommend", "model.lrmc", "--all", "-o", "x.xls"], ".csv or .parquet"),
         (["recommend", "a.csv", "--user", "u1"], "not a cf-lrmc model"),
+        (["tune", "a.csv", "--study", "titles.csv"], "other than trials"),
+        (["compare", "a.csv", "-a", "surprise-knn-basic", "--param", "sim_options=x"], "not take"),
         (["serve", "nothing.lrmc"], "nothing.lrmc"),
     ],
 )

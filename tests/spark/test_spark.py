@@ -88,6 +88,21 @@ def test_the_saved_and_the_collected_model_agree_with_the_cluster(spark, model, 
         cf_lrmc.spark.load(spark, tmp_path)
 
 
+def test_text_times_sort_as_numbers_and_float_ids_are_known(spark):
+    rows = [
+        (10**7, 1, 5.0, "1000000000"),
+        (10**7, 1, 1.0, "999999999"),
+        (2, 1, 3.0, "1"),
+        (2, 2, 1.0, "1"),
+    ]
+    with pytest.warns(cf_lrmc.DataWarning, match="Dropped 1"):
+        fitted = cf_lrmc.spark.fit(
+            spark.createDataFrame(rows, ["user", "item", "rating", "timestamp"]),
+            cf_lrmc.ALS(max_iter=1, biased=False, reg=0.01),
+        )
+    assert predictions(spark, fitted, pd.DataFrame({"user": [1e7], "item": [1.0]}))[0] > 4
+
+
 def test_bad_rows_are_counted(spark):
     frame = spark.createDataFrame(
         [("a", "b", "4"), ("a", "c", "great")], ["user", "item", "rating"]
