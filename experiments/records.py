@@ -43,14 +43,16 @@ def with_myfm(rank: int, sweeps: int) -> tuple[float, float]:
     ]
     fitted_on, asked = (
         [
-            myfm.RelationBlock(part[role], table)
+            myfm.RelationBlock(part[role].tolist(), table)
             for role, table in zip(("user", "item"), tables, strict=True)
         ]
         for part in (train, test)
     )
     peer = myfm.MyFMRegressor(rank=rank)
     options = {"n_iter": sweeps, "n_kept_samples": sweeps - 5, "group_shapes": [size] * 4}
-    took = seconds(lambda: peer.fit(None, train.rating, fitted_on, **options))
+    took = seconds(
+        lambda: peer.fit(None, train.rating.to_numpy(float, copy=True), fitted_on, **options)
+    )
     return took, rmse(peer.predict(None, asked), test)
 
 

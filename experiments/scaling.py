@@ -1,6 +1,6 @@
 """ALS beside LIBMF and cmfrec at equal RMSE, from one to a hundred million made-up ratings.
 
-It needs about 12 GB. Each peer gets its best of three penalties on 10 million ratings.
+It needs about 12 GB. Each method gets its best of three penalties on 10 million ratings.
 """
 
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ def peak_rate() -> float:
 
 
 def rows() -> Iterator[list[str]]:
-    penalties, peak = {}, peak_rate()
+    penalties, reg, peak = {}, None, peak_rate()
     for size in SIZES:
         frame = synthetic_frame(*size)
         held = np.random.default_rng(0).random(len(frame), np.float32) < 100_000 / len(frame)
@@ -36,7 +36,8 @@ def rows() -> Iterator[list[str]]:
         sweep = algo.fit(cf_lrmc.Ratings.from_frame(race.train)).history_.seconds.diff().min()
         rate = OPERATIONS * len(race.train) / sweep
         del algo
-        ours = [race.ours(1)]
+        reg = reg or min((1.2, 1.6, 2.0), key=lambda penalty: race.ours(4, penalty)[1])
+        ours = [race.ours(1, reg)]
         for name, sweeps in PEERS.items():
             tried = {
                 p: getattr(race, name)(sweeps, p) for p in penalties.get(name, (0.01, 0.025, 0.05))
@@ -44,7 +45,7 @@ def rows() -> Iterator[list[str]]:
             penalties[name] = [best := min(tried, key=lambda p: tried[p][1])]
             took, error = tried[best]
             while ours[-1][1] > error and len(ours) < 4:
-                ours.append(race.ours(2 ** len(ours)))
+                ours.append(race.ours(2 ** len(ours), reg))
             our_time, our_error = next((each for each in ours if each[1] <= error), ours[-1])
             yield [
                 f"{len(race.train) / 1e6:.0f}M",
