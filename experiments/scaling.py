@@ -36,7 +36,7 @@ def rows() -> Iterator[list[str]]:
         sweep = algo.fit(cf_lrmc.Ratings.from_frame(race.train)).history_.seconds.diff().min()
         rate = OPERATIONS * len(race.train) / sweep
         del algo
-        reg = reg or min((1.2, 1.6, 2.0), key=lambda penalty: race.ours(4, penalty)[1])
+        reg = reg or min((0.6, 0.85, 1.2), key=lambda penalty: race.ours(4, penalty)[1])
         ours = [race.ours(1, reg)]
         for name, sweeps in PEERS.items():
             tried = {
