@@ -23,6 +23,9 @@ _MLFLOW_DEFAULTS = {
 }
 
 
+_VIEW = "workflowType=machine_learning"  # or the UI opens on its pages for language models
+
+
 class Tracking:
     """Whether a command tracks, and whether that has gone wrong."""
 
@@ -52,7 +55,10 @@ class Tracking:
 
 def say_where(parent: Parent) -> None:
     experiment = parent.client.get_experiment(parent.experiment_id).name
-    uri, page = urlsplit(parent.client.tracking_uri), f"/#/experiments/{parent.experiment_id}/runs"
+    uri, page = (
+        urlsplit(parent.client.tracking_uri),
+        f"/#/experiments/{parent.experiment_id}/runs?{_VIEW}",
+    )
     say(f"Tracked in the MLflow experiment {experiment!r}.")
     if uri.scheme in ("http", "https"):
         host = uri.netloc.rpartition("@")[2]  # without any password

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from cf_lrmc.evaluation.folds import Folds
 from cf_lrmc.evaluation.plots import error_against_time
 
 DEFAULT_EXPERIMENT = "cf-lrmc"
+_MADE_UP_NAME = r"[a-z]+-[a-z]+-\d+"  # such as dapper-crab-665
 _CURVES = {"residual": "train_residual", "held_out_rmse": "held_out_rmse"}
 
 
@@ -91,6 +93,8 @@ def parent_run(
         parent = Parent(client, client.get_run(given).info.experiment_id, given, shared, dataset)
         if not active:
             client.set_tag(given, "cf_lrmc.version", version("cf-lrmc"))
+            if re.fullmatch(_MADE_UP_NAME, client.get_run(given).info.run_name or ""):
+                client.update_run(given, name=f"{command} {data_name}")
             parent.write(given, shared)
         yield parent
         return

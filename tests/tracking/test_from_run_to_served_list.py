@@ -57,6 +57,7 @@ def test_from_a_ratings_file_to_a_served_list(shell, monkeypatch):
     client = mlflow.MlflowClient(uri)
     runs = client.search_runs([client.get_experiment_by_name("ratings").experiment_id])
     assert {run.info.status for run in runs} == {"FINISHED"}
+    assert "compare ratings.csv" in {run.info.run_name for run in runs}
     assert sum("mlflow.parentRunId" in run.data.tags for run in runs) == len(runs) - 3 == 4
 
     shell(serve.removesuffix("&"), serving)
