@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -38,13 +39,15 @@ class _Part(NamedTuple):
 
 
 def split_columns(data: bytes, start: int, sep: str, integer: list[bool]) -> list[Column] | None:
-    """The columns of `data[start:]`, or None unless every line has just these fields.
+    """The columns of `data[start:]`, or None unless it has lines, each with just these fields.
 
     An `integer` column must hold digits alone.
     """
     text, stop = np.frombuffer(data, np.uint8), len(data)
     while stop > start and data[stop - 1] == _NEWLINE:
         stop -= 1
+    if stop <= start or not integer:
+        return None
     # Words are read past a field's end, so the last lines are split in a padded copy.
     tail = max(data.rfind(b"\n", start, max(stop - _WORD, start)) + 1, start)
     shares = np.linspace(start, tail, thread_count() + 1, dtype=int)[1:-1]
@@ -111,9 +114,11 @@ def _word(_: Any, text: Any, at: Any) -> Any:
     """The eight bytes from `text[at]` on, the first of them lowest."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        address = builder.gep(
-            context.make_array(text)(context, builder, values[0]).data, [values[1]]
-        )
+        array, first = context.make_array(text)(context, builder, values[0]), values[1]
+        if context.enable_boundscheck:  # numba checks only the reads that it compiles itself
+            for index in (first, builder.add(first, first.type(_WORD - 1))):
+                cgutils.do_boundscheck(context, builder, index, array.nitems)
+        address = builder.gep(array.data, [first])
         return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
 
     return types.uint64(text, types.intp), build
