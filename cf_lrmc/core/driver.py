@@ -29,6 +29,8 @@ class Iterate(NamedTuple):
     # For a convex problem: by what share the objective may still be above its minimum.
     optimality_gap: float | None = None
     posterior: Posterior | None = None
+    # The multipliers may yet bring in a singular value, so a level residual is no stall.
+    rank_may_grow: bool = False
 
     def matrix(self) -> LowRank:
         """The whole estimate."""
@@ -52,7 +54,7 @@ class Run:
 
     It has converged when the residual relative to the data is at most `tol`, and any
     optimality gap at most the root of that. It has stalled when that residual changes by less
-    than `tol` of itself for several steps.
+    than `tol` of itself for several steps, and the rank cannot grow.
     """
 
     def __init__(
@@ -105,7 +107,8 @@ class Run:
         if iterate.residual_norm <= self._best.residual_norm:
             self._best = iterate
         change = abs(residual - self.history[-1].residual) if self.history else math.inf
-        self._quiet_steps = self._quiet_steps + 1 if change < self._tol * residual else 0
+        quiet = change < self._tol * residual and not iterate.rank_may_grow
+        self._quiet_steps = self._quiet_steps + 1 if quiet else 0
         self.latest = iterate
         step = Step(len(self.history) + 1, residual, iterate.model.rank, self._seconds)
         self.history.append(step)

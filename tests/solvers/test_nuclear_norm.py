@@ -1,4 +1,5 @@
 import sys
+import warnings
 
 import cvxpy
 import numpy as np
@@ -89,3 +90,32 @@ def test_soft_impute_reaches_cvxpys_optimum(step):
     path = iterates(solvers.SoftImpute(reg=0.1, step=step), 300, rank=24)
     assert_allclose(path[-1].model.to_dense(), x.value, atol=1e-4)
     assert path[0].model.rank < path[-1].model.rank
+
+
+def spread(condition):
+    """A matrix with the singular values `condition` and 1, and most of its entries."""
+    rng = np.random.default_rng(1)
+    left, right = (np.linalg.qr(rng.standard_normal((30, 2)))[0] for _ in range(2))
+    matrix = left * [condition, 1] @ right.T
+    return matrix, np.where(rng.random(matrix.shape) < 0.8, matrix, np.nan)
+
+
+@pytest.mark.parametrize("condition", [1e3, 1e6])
+def test_the_factored_solver_finds_a_far_smaller_singular_value(condition):
+    matrix, gappy = spread(condition)
+    done = complete(gappy, "nuclear-norm-factored", max_iter=600)
+    assert done.stop_reason == "converged"
+    assert np.linalg.norm(done.to_dense() - matrix) < 0.01
+
+
+def test_svt_skips_the_wait_for_a_far_smaller_singular_value():
+    with warnings.catch_warnings(action="ignore"):  # its vectors take far longer to settle
+        done = complete(spread(1e3)[1], "svt", max_iter=400)
+    assert np.linalg.svd(done.to_dense())[1][1:3] == pytest.approx([1, 0], abs=0.25)
+
+
+@pytest.mark.parametrize("name", ["svt", "nuclear-norm-factored"])
+def test_a_level_residual_is_a_stall_only_at_the_cap_on_the_rank(name):
+    with warnings.catch_warnings(action="ignore"):
+        capped, free = (complete(spread(1e3)[1], name, rank=r, tol=1e-4) for r in (1, 2))
+    assert (capped.stop_reason, free.stop_reason) == ("stalled", "converged")

@@ -12,6 +12,8 @@ from cf_lrmc.solvers.nuclear_norm.duality import optimality_gap
 # The ridge 1 / s, as a share of |P(M)|_2. Below the floor, alternating solves hardly move the
 # unobserved entries, and the multipliers finish the work instead.
 _FIRST_RIDGE, _RIDGE_DECAY, _LEAST_RIDGE = 1.5, 0.9, 0.03
+# A residual that moves by less than this share is waiting for the multipliers to grow.
+_STANDSTILL = 0.02
 _SWEEPS, _STEPS_PER_ROW = 2, 3
 _NEW_COLUMNS = 4
 _VANISHED = 1e-3
@@ -24,7 +26,8 @@ class NuclearNormFactored(Solver):
     Objective: (|L|^2 + |Q|^2) / 2 with P(L Q') = P(M), whose minimum is that of |X|_*.
     Update: alternating ridge solves on the augmented Lagrangian with penalty s; then Y += s R,
     and s rises. X is optimal once R = 0 and |Y|_2 <= 1. Singular pairs of Y that break this
-    bound become new columns of L and Q.
+    bound become new columns of L and Q. s stops at a cap, and passes it only while R stands
+    still, which means that a small singular value is waiting for Y to grow.
     Cost: O(N r + n r^2), with conjugate gradients for the solves.
     Paper: Recht, Fazel and Parrilo, "Guaranteed minimum-rank solutions of linear matrix equations
     via nuclear norm minimization", 2010, after Burer and Monteiro.
@@ -39,11 +42,11 @@ class NuclearNormFactored(Solver):
         violations, certifier = PartialSVD(rng), PartialSVD(rng)
         first = violations.top(data, 1)
         largest = float(first.s[0])
-        ridge = _FIRST_RIDGE * largest
+        ridge, floor = _FIRST_RIDGE * largest, _LEAST_RIDGE * largest
         svd = first.truncated(0)
         multipliers, residual = (1 / largest) * data, data
         while True:
-            model = svd.matrix()
+            model, previous = svd.matrix(), residual
             if room := min(_NEW_COLUMNS + model.rank, rank - model.rank):
                 # At a stationary point Y = U V' + W, and only W can break the bound.
                 beyond = SparsePlusLowRank(
@@ -64,8 +67,11 @@ class NuclearNormFactored(Solver):
                 residual = data.residual(svd.matrix())
             spectral_norm = float(certifier.top(multipliers, model.rank).s[0])
             gap = optimality_gap(svd, data, multipliers, spectral_norm)
-            yield Iterate(svd.matrix(), residual.norm, optimality_gap=gap)
-            ridge = max(_RIDGE_DECAY * ridge, _LEAST_RIDGE * largest)
+            may_grow = svd.s.size < rank
+            yield Iterate(svd.matrix(), residual.norm, optimality_gap=gap, rank_may_grow=may_grow)
+            if may_grow and (residual - previous).norm < _STANDSTILL * residual.norm:
+                floor = min(floor, _RIDGE_DECAY * ridge)
+            ridge = max(_RIDGE_DECAY * ridge, floor)
 
 
 def _steepest_columns(excess: SVD, ridge: float, data: Observations) -> LowRank:

@@ -6,13 +6,16 @@ from typing import Self
 import numpy as np
 
 from cf_lrmc.core.driver import Iterate
+from cf_lrmc.core.low_rank import SVD
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import Positive
-from cf_lrmc.core.partial_svd import PartialSVD
+from cf_lrmc.core.partial_svd import PartialSVD, SparsePlusLowRank, leading_svd
 from cf_lrmc.solvers.base import Solver, parametrised
 
 # The paper's defaults, for entries of unit size.
 _TAU_PER_SIDE, _STEP_TIMES_DENSITY = 5, 1.2
+# A residual that moves by less than this share is waiting for Y to grow.
+_STANDSTILL = 1e-6
 
 
 @parametrised
@@ -21,6 +24,8 @@ class SVT(Solver):
 
     Objective: tau |X|_* + |X|^2 / 2 with P(X) = P(M).
     Update: X = D_tau(Y), which lowers each singular value by tau; then Y += step R. Y is sparse.
+    Steps in which Y grows and X stands still are taken at once. A singular value s of X converges
+    in about tau / s steps, so widely spread ones are slow.
     Cost: O(N r + n r^2).
     Paper: Cai, Candès and Shen, "A singular value thresholding algorithm for matrix
     completion", 2010.
@@ -52,11 +57,24 @@ class SVT(Solver):
         dual, residual = idle * step * data, data
         while True:
             trial = dual + step * residual
-            model = partial.shrunk(trial, tau, rank).matrix()
-            trial_residual = data.residual(model)
+            svd = partial.shrunk(trial, tau, rank)
+            trial_residual = data.residual(svd.matrix())
             overshot = trial_residual.norm > residual.norm and trial_residual.inner(residual) < 0
             if overshot and not self.step and step > _STEP_TIMES_DENSITY:
                 step = max(step / 2, _STEP_TIMES_DENSITY)
                 continue
+            moved = (trial_residual - residual).norm
             dual, residual = trial, trial_residual
-            yield Iterate(model, residual.norm)
+            may_grow = svd.s.size < rank
+            yield Iterate(svd.matrix(), residual.norm, rank_may_grow=may_grow)
+            if may_grow and moved < _STANDSTILL * residual.norm:
+                dual += _idle_length(dual, residual, svd, tau, rng) * residual
+
+
+def _idle_length(
+    dual: Observations, residual: Observations, svd: SVD, tau: float, rng: np.random.Generator
+) -> float:
+    """How far Y can go along R before another of its singular values can reach tau."""
+    below_tau = SparsePlusLowRank(dual, -1 * svd._replace(s=svd.s + tau).matrix())
+    reached, pace = (float(leading_svd(each, 1, rng).s[0]) for each in (below_tau, residual))
+    return max(tau - reached, 0) / pace
