@@ -105,7 +105,7 @@ class NIHT(Plugin, solvers.NIHT):
 
 @plugin
 class IRLS(Plugin, solvers.IRLS):
-    pass
+    gamma: Positive | None = 1.0
 
 
 @plugin

@@ -1,8 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.linalg import norm, solve, svd
 
 from cf_lrmc import complete, solvers
+from tests.helpers import planted
 from tests.solvers.textbook import (
     RANK,
     SEEN,
@@ -36,12 +39,13 @@ class TestStepByStep:
 
         assert_follows(solvers.NIHT(), textbook())
 
-    def test_irls(self):
+    @pytest.mark.parametrize("gamma", [1, 0.4])
+    def test_irls(self, gamma):
         def textbook():
             x, eps = M.copy(), np.inf
             while True:
                 u, s, _ = svd(x, full_matrices=False)
-                eps = min(eps, s[RANK])
+                eps = min(eps, gamma * s[RANK])
                 raised = np.maximum(s[:RANK], eps)
                 inverse_weight = eps * np.eye(len(M)) + u[:, :RANK] * (raised - eps) @ u[:, :RANK].T
                 low_rank = np.zeros_like(M)
@@ -51,7 +55,7 @@ class TestStepByStep:
                     low_rank[seen, j] -= eps * dual
                 yield low_rank
 
-        assert_follows(solvers.IRLS(), textbook())
+        assert_follows(solvers.IRLS(gamma=gamma), textbook())
 
     def test_matrix_irls(self):
         def textbook():
@@ -79,3 +83,16 @@ def test_matrix_irls_mostly_recovers_near_the_limit_where_descent_does_not(rng):
             done = complete(np.where(seen, matrix, np.nan), name, rank=3, max_iter=60)
             found.append(norm(done.to_dense() - matrix))
     assert np.median(errors["matrix-irls"]) < 1e-3 < 1 < np.median(errors["asd"])
+
+
+def test_irls_lowers_gamma_where_the_papers_levels_off():
+    matrix, gappy = planted((50, 50), 4, 0.4)
+    with warnings.catch_warnings(action="ignore"):
+        papers = complete(gappy, "irls", rank=4, gamma=1)
+    assert norm(papers.to_dense() - matrix) > 0.05 * norm(matrix)
+    assert norm(complete(gappy, "irls", rank=4).to_dense() - matrix) < 1e-7 * norm(matrix)
+
+
+def test_irls_takes_the_rank_as_a_bound():
+    matrix, gappy = planted((50, 50), 2, 0.5)
+    assert norm(complete(gappy, "irls", rank=4, tol=1e-6).to_dense() - matrix) < 1e-3 * norm(matrix)

@@ -10,6 +10,10 @@ from cf_lrmc.core.parameters import Positive
 from cf_lrmc.core.partial_svd import PartialSVD, SparsePlusLowRank
 from cf_lrmc.solvers.base import Solver, parametrised
 
+# eps has levelled off when a step leaves more than this share of it.
+_LEVEL = 0.995
+_LEAST_GAMMA = 1 / 8
+
 
 @parametrised
 class IRLS(Solver):
@@ -26,21 +30,27 @@ class IRLS(Solver):
     squares minimization", 2011.
 
     Args:
-        gamma: a smaller one lowers eps sooner.
+        gamma: a smaller one lowers eps sooner. With the paper's 1, eps can level off far above
+            zero, and the estimate stays shrunk by it. With a small one, a `rank` above the true
+            one fits the entries wrongly. None starts at 1, and is halved, down to 1/8, whenever
+            eps levels off.
     """
 
     name = "irls"
 
-    gamma: Positive = 1.0
+    gamma: Positive | None = None
 
     def _iterates(
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
-        partial, eps = PartialSVD(rng), math.inf
+        partial, eps, gamma = PartialSVD(rng), math.inf, self.gamma or 1.0
         model, residual = LowRank.zeros(data.shape, rank, data.dtype), data
         while True:
             svd = partial.top(SparsePlusLowRank(residual, model), rank + 1)
-            eps = min(eps, self.gamma * float(svd.s[rank:].sum()))
+            beyond = float(svd.s[rank:].sum())
+            if not self.gamma and gamma * beyond > _LEVEL * eps:
+                gamma = max(gamma / 2, _LEAST_GAMMA)
+            eps = min(eps, gamma * beyond)
             left = svd.u[:, :rank] * np.sqrt(np.maximum(svd.s[:rank] - eps, 0))
             model = LowRank(left, data.T.regress(left, np.full(data.shape[1], eps)))
             residual = data.residual(model)
