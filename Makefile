@@ -4,10 +4,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint lowest bench
 
 demo: .venv/has-demo
-	$(BIN)/cf-lrmc compare ml-small
+	$(BIN)/cf-lrmc compare ml-small --algorithms als,lmafit,surprise-svd,surprise-baseline --folds 3
 	$(BIN)/cf-lrmc fit ml-small --output demo.lrmc
 	$(BIN)/cf-lrmc recommend demo.lrmc --user 7
 
@@ -19,6 +19,16 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Runs the tests on the lowest versions that pyproject.toml allows. For a part of them:
+#   make lowest WITH=mlflow,demo TESTS=tests/cli
+WITH := all,dev
+lowest:
+	$(PYTHON) -m venv .venv-lowest
+	grep -oE '[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > .venv-lowest/floors.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/floors.txt \
+		--editable '.[test,$(WITH)]'
+	.venv-lowest/bin/pytest $(TESTS)
 
 # Installs the peers that the scripts in experiments/ run beside.
 bench: .venv/has-bench
