@@ -1,5 +1,8 @@
 """Low-rank matrix completion as Surprise plugins. Only the names in `__all__` are public."""
 
+from cf_lrmc.data import surprise_folder as _  # noqa: F401 (must come before Surprise)
+
+# isort: split
 from cf_lrmc import structured
 from cf_lrmc.completion import complete
 from cf_lrmc.data.diagnostics import diagnose

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import ClassVar
 
 import platformdirs
-import surprise
 
 from cf_lrmc.data.download import download_files
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.reading.files import read_ratings
 from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.data.surprise_folder import surprise_folder
 from cf_lrmc.data.synthetic import synthetic_ratings
 from cf_lrmc.errors import import_extra
 
@@ -82,8 +82,9 @@ class MovieLens(DataSet):
         return read_ratings(folder, ReadOptions(timestamp=3, scale=self.scale))
 
     def _find(self) -> Path | None:
-        folders = data_home() / self.name, Path(surprise.get_dataset_dir(), self.name, self.name)
-        return next((path for path in folders if (path / self.files[-1]).is_file()), None)
+        folders = data_home() / self.name, surprise_folder() / self.name / self.name
+        # Path.is_file raises where a folder may not be entered.
+        return next((path for path in folders if os.path.isfile(path / self.files[-1])), None)
 
 
 _COLONS = "movies.dat", "ratings.dat"

@@ -9,18 +9,21 @@ import zlib
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
+from cf_lrmc.atomic import remove_stale
 from cf_lrmc.data.reading.containers import MAX_UNPACKED_BYTES
 from cf_lrmc.errors import DataError, warn
 
 _TIMEOUT_SECONDS = 30
 _ABSENT = (403, 404)
+_SCRATCH = ".download-"
 
 
 def download_files(url: str, md5: str | None, names: Sequence[str], folder: Path) -> None:
     """Put the named files of an archive into `folder`, in order, and only once all are whole."""
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".download-", dir=folder.parent) as scratch:
+        remove_stale(folder.parent.glob(f"{_SCRATCH}{'?' * 8}"))
+        with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder.parent) as scratch:
             archive = _fetch(url, md5 or _published_md5(url), Path(scratch))
             unpacked = [_unpack(archive, name) for name in names]
             folder.mkdir(exist_ok=True)
@@ -36,6 +39,15 @@ def download_files(url: str, md5: str | None, names: Sequence[str], folder: Path
 def _cause(error: Exception) -> str:
     import requests
 
+    if isinstance(error, requests.exceptions.SSLError):
+        if found := re.search(r"certificate verify failed: (.+?)\.? \(_ssl", str(error)):
+            return (
+                f"the server's certificate is not trusted ({found[1]}). If your network signs "
+                "its own certificates, set REQUESTS_CA_BUNDLE to the file of its authority"
+            )
+        return f"no secure connection could be made ({error})"
+    if isinstance(error, requests.exceptions.ProxyError):
+        return "the proxy cannot be reached or refuses (see HTTPS_PROXY)"
     offline = isinstance(error, requests.ConnectionError | requests.Timeout)
     return "the server cannot be reached" if offline else str(error)
 

@@ -1,5 +1,8 @@
 import hashlib
 import io
+import os
+import ssl
+import subprocess
 import threading
 import zipfile
 from dataclasses import replace
@@ -10,7 +13,7 @@ import pytest
 
 from cf_lrmc import DataError, DataWarning, load
 from cf_lrmc.data import catalogue, download
-from tests.helpers import ROOT, free_port, triples
+from tests.helpers import ROOT, free_port, python, triples
 
 CSV = {
     "ratings.csv": b"userId,movieId,rating,timestamp\n1,10,4,5\n2,10,3,6\n",
@@ -120,6 +123,39 @@ def test_offline_the_message_says_where_to_put_the_files(tmp_path):
     with pytest.raises(DataError, match="cannot be reached") as caught:
         load("ml-100k")
     assert f"u.item and u.data in {tmp_path / 'data' / 'ml-100k'}" in str(caught.value)
+
+
+def test_an_untrusted_certificate_is_named(monkeypatch):
+    make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -keyout key -out certificate"
+    subprocess.run(make.split(), check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain("certificate", "key")
+    with HTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        monkeypatch.setattr(catalogue.MovieLens, "url", f"https://127.0.0.1:{server.server_port}")
+        with pytest.raises(DataError, match=r"not trusted \(self.signed.*REQUESTS_CA_BUNDLE"):
+            load("ml-100k")
+
+
+def test_a_killed_download_is_cleared_and_a_running_one_is_not(publish):
+    publish("ml-20m", archive(CSV))
+    killed, running = (catalogue.data_home() / f".download-{letter * 8}" for letter in "ab")
+    for folder in (killed, running):
+        folder.mkdir(parents=True)
+        (folder / "archive.zip").touch()
+        os.utime(folder, (0, 0))
+    os.utime(killed / "archive.zip", (0, 0))
+    load("ml-20m")
+    assert (killed.exists(), running.exists()) == (False, True)
+
+
+def test_the_package_needs_no_writable_home(monkeypatch):
+    (home := Path("a file").absolute()).touch()
+    monkeypatch.setenv("HOME", str(home))
+    monkeypatch.delenv("SURPRISE_DATA_FOLDER")
+    code = "import cf_lrmc; print(cf_lrmc.data.catalogue.CATALOGUE['ml-1m'].status())"
+    assert python(code) == "downloads on first use"
 
 
 def test_surprises_own_copy_is_used(tmp_path):
