@@ -2,7 +2,8 @@
 
 import ast
 import inspect
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import surprise
@@ -28,6 +29,7 @@ SURPRISE = {
 }
 
 _WORDS = {"true": True, "false": False, "null": None}
+_NEXT_SETTING = re.compile(r",(?=\s*[\w.-]+\s*=)")  # not the commas inside a list or a dict
 
 
 def build(names: Sequence[str], settings: Sequence[str], seed: int) -> dict[str, surprise.AlgoBase]:
@@ -38,21 +40,28 @@ def build(names: Sequence[str], settings: Sequence[str], seed: int) -> dict[str,
         usual = {key: value for key, value in usual.items() if key in _parameter_names(cls)}
         try:
             built[name] = cls(**usual | chosen)
-        except (TypeError, ValueError) as error:
-            raise ParameterError(f"{name} does not take {chosen}: {error}") from error
+        except ParameterError:
+            raise
+        except (TypeError, ValueError) as error:  # Surprise's, which name no parameter
+            raise ParameterError(f"{name} does not take {spell(chosen)}: {error}") from error
     return built
 
 
 def assign(names: Sequence[str], settings: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """A setting is `name=value`, for each algorithm that takes it, or `algorithm.name=value`."""
+    """A setting is `name=value`, for each algorithm that takes it, or `algorithm.name=value`.
+
+    One text may hold several, with commas between them.
+    """
     if not names:
         raise ParameterError("Name at least one algorithm.")
     taken = {name: _parameter_names(_find(name)) for name in names}
     chosen: dict[str, dict[str, Any]] = {name: {} for name in names}
+    parsed = [_parse(each) for text in settings for each in _NEXT_SETTING.split(text)]
     # Sorted, so that a setting for one algorithm wins over one for all.
-    for owner, key, value in sorted(map(_parse, settings), key=lambda parsed: bool(parsed[0])):
+    for owner, key, value in sorted(parsed, key=lambda setting: bool(setting[0])):
         if owner and owner not in taken:
-            raise ParameterError(f"{owner}.{key} is for {owner}, which is not among {list(taken)}.")
+            among = ", ".join(taken)
+            raise ParameterError(f"{owner}.{key} is for {owner}, which is not among {among}.")
         asked = [owner] if owner else list(taken)
         if not (takers := [name for name in asked if key in taken[name]]):
             known = ", ".join(sorted({key for name in asked for key in taken[name]}))
@@ -60,6 +69,11 @@ def assign(names: Sequence[str], settings: Sequence[str]) -> dict[str, dict[str,
         for name in takers:
             chosen[name][key] = value
     return chosen
+
+
+def spell(parameters: Mapping[str, Any]) -> str:
+    """As one text that `assign` reads back."""
+    return ",".join(f"{name}={value}" for name, value in parameters.items())
 
 
 def _find(name: str) -> type:

@@ -15,6 +15,7 @@ from cf_lrmc.errors import ParameterError, import_extra
 from cf_lrmc.evaluation.comparison import Result, cross_validate
 from cf_lrmc.evaluation.contenders import describe, obstacle
 from cf_lrmc.evaluation.folds import Folds, Given, KFolds
+from cf_lrmc.evaluation.journal import Journal
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.search_space import Range, search_space
 
@@ -35,8 +36,6 @@ class Search:
         ratings.scale.check_rounding(algo.rounding)
         if reason := obstacle(algo, ratings):
             raise ParameterError(reason)
-        if path.is_file() and not b'{"op_code"'.startswith(_head(path)):
-            raise ParameterError(f"{path} holds something other than trials. Give another --study.")
         train, test = next(iter(KFolds(ratings, _TEST_PARTS, seed)))
         self._algo, self._folds, self._final = (
             algo,
@@ -45,10 +44,10 @@ class Search:
         )
         self._space = {k: v for k, v in search_space(type(algo)).items() if k not in fixed}
 
+        # Stored journals are found by this text, so it must not change.
         identity = repr((ratings._digest(), describe(algo), self._space, folds, seed))
-        journal = optuna.storages.journal.JournalFileBackend(str(path))
         self._study = optuna.create_study(
-            storage=optuna.storages.JournalStorage(journal),
+            storage=optuna.storages.JournalStorage(Journal(path)),
             study_name=f"{algo.name}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}",
             load_if_exists=True,
         )
@@ -95,11 +94,6 @@ class Search:
     def _score(self, name: str, chosen: Mapping[str, Any], folds: Folds) -> Result:
         algo: surprise.AlgoBase = type(self._algo)(**parameters(self._algo) | dict(chosen))
         return next(cross_validate({name: algo}, folds))
-
-
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(10)
 
 
 def _suggest(trial: Any, name: str, choices: Range | list[Any]) -> Any:
