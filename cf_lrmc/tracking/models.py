@@ -1,6 +1,7 @@
 """Logging a model file as a model that MLflow can serve."""
 
 import re
+import shutil
 import tempfile
 from importlib.metadata import requires, version
 from pathlib import Path
@@ -31,11 +32,14 @@ def log_model(parent: Parent, recommender: Recommender, register: str | None) ->
     example = pd.DataFrame({"user": [str(model.users.raw[0])], "item": [str(model.items.raw[0])]})
     with tempfile.TemporaryDirectory() as folder, mlflow.start_run(parent.run_id):
         recommender.save(path := Path(folder, "model.lrmc"))
+        # The package is on no index, so it travels along. As `code_paths`, it would go to the
+        # front of sys.path, and hide an installed version from the whole process.
+        package = Path(folder, "cf_lrmc")
+        shutil.copytree(here.parents[1], package, ignore=shutil.ignore_patterns("__pycache__"))
         info = mlflow.pyfunc.log_model(
             name="recommender",
             python_model=str(here.with_name("pyfunc_model.py")),
-            artifacts={"model": str(path)},
-            code_paths=[str(here.parents[1])],  # the package is on no index, so it travels along
+            artifacts={"model": str(path), "package": str(package)},
             pip_requirements=_requirements(),
             signature=signature,
             input_example=example,

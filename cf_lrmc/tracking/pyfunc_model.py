@@ -1,12 +1,18 @@
-"""The recommender as an MLflow model from code. MLflow runs this file on each load."""
+"""The recommender as an MLflow model from code.
 
+MLflow stores this file and runs it on each load, perhaps beside a later version of the package.
+So it uses the package's public names alone.
+"""
+
+import sys
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import mlflow
 import pandas as pd
 from mlflow.exceptions import MlflowException
-
-import cf_lrmc
+from mlflow.types.schema import AnyType, Schema
 
 MAX_N = 1000
 
@@ -15,22 +21,54 @@ class RecommenderModel(mlflow.pyfunc.PythonModel):  # type: ignore[name-defined]
     """Rows with a `user` and an `item` get ratings; rows with a `user` alone get lists."""
 
     def load_context(self, context: Any) -> None:
+        if not find_spec("cf_lrmc"):
+            sys.path.append(str(Path(context.artifacts["package"]).parent))
+        import cf_lrmc
+
         self._recommender = cf_lrmc.Recommender.load(context.artifacts["model"])
+        _read_csv_ids_as_text()
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
-        params, users = params or {}, model_input["user"].tolist()
-        items = model_input.get("item")
         try:
-            if items is None or items.isna().all():
-                if (n := params.get("n", 10)) > MAX_N:
-                    raise ValueError(f"n must be at most {MAX_N}.")
-                return self._recommender.recommend_all(n, users, params.get("by", "relevance"))
-            if items.isna().any():
-                raise ValueError("Give an item in every row for ratings, or in none for lists.")
-            ratings = self._recommender.predict(users, items.tolist())
+            return self._answer(_as_rows(model_input), params or {})
         except (ValueError, TypeError) as error:  # MLflow hides the message of any other kind
             raise MlflowException.invalid_parameter_value(str(error)) from error
+
+    def _answer(self, rows: pd.DataFrame, params: dict[str, Any]) -> pd.DataFrame:
+        users, items = rows["user"].tolist(), rows.get("item")
+        if items is None or items.isna().all():
+            if (n := params.get("n", 10)) > MAX_N:
+                raise ValueError(f"n must be at most {MAX_N}.")
+            return self._recommender.recommend_all(n, users, params.get("by", "relevance"))
+        if items.isna().any():
+            raise ValueError("Give an item in every row for ratings, or in none for lists.")
+        ratings = self._recommender.predict(users, items.tolist())
         return pd.DataFrame({"user": users, "item": items.tolist(), "rating": ratings})
+
+
+def _as_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    """MLflow takes columns of text, such as {"user": ["196"]}, for one row that holds lists."""
+    if len(frame) == 1 and any(isinstance(cell, list) for cell in frame.iloc[0]):
+        return pd.DataFrame(frame.iloc[0].to_dict())
+    return frame
+
+
+def _read_csv_ids_as_text() -> None:
+    """MLflow's server asks the signature for a CSV file's types, and `AnyType` has none.
+
+    No signature avoids this: a string column refuses numbers from Python, and with no columns
+    the id 007 is read as 7. So the method is extended, for the case in which it would raise.
+    """
+    original = Schema.pandas_types
+    if original.__name__ == "text_for_any":
+        return
+
+    def text_for_any(self: Schema) -> Any:
+        if self.input_names() == ["user", "item"] and self.input_types() == [AnyType()] * 2:
+            return [str, str]
+        return original(self)
+
+    Schema.pandas_types = text_for_any  # type: ignore[method-assign]
 
 
 mlflow.models.set_model(RecommenderModel())

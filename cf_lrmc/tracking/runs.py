@@ -15,8 +15,8 @@ from cf_lrmc.errors import import_extra
 from cf_lrmc.evaluation.comparison import Result
 from cf_lrmc.evaluation.folds import Folds
 from cf_lrmc.evaluation.plots import error_against_time
+from cf_lrmc.tracking.store import find_experiment, open_client
 
-DEFAULT_EXPERIMENT = "cf-lrmc"
 _MADE_UP_NAME = r"[a-z]+-[a-z]+-\d+"  # such as dapper-crab-665
 _CURVES = {"residual": "train_residual", "held_out_rmse": "held_out_rmse"}
 
@@ -87,7 +87,7 @@ def parent_run(
 ) -> Iterator[Parent]:
     """A new run, or the one that the user or `mlflow run` started, which is theirs to end."""
     mlflow = import_extra("mlflow", "mlflow", "Tracking")
-    client, active = mlflow.MlflowClient(), mlflow.active_run()
+    client, active = open_client(), mlflow.active_run()
     shared, dataset = {"data": data_name, **shared}, _dataset(data_name, ratings)
     if given := active.info.run_id if active else os.environ.get("MLFLOW_RUN_ID"):
         parent = Parent(client, client.get_run(given).info.experiment_id, given, shared, dataset)
@@ -99,9 +99,7 @@ def parent_run(
         yield parent
         return
 
-    experiment = experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or DEFAULT_EXPERIMENT
-    found = client.get_experiment_by_name(experiment)
-    experiment_id = found.experiment_id if found else client.create_experiment(experiment)
+    experiment_id = find_experiment(client, experiment)
     start = _milliseconds(began or time.time())
     run = client.create_run(experiment_id, start, _tags(), f"{command} {data_name}")
     parent = Parent(client, experiment_id, run.info.run_id, shared, dataset)
