@@ -1,16 +1,20 @@
 """`cf-lrmc algorithms`"""
 
 import inspect
+import re
 from typing import Annotated, Any
 
 import typer
 
 from cf_lrmc.cli.options import AsJson
-from cf_lrmc.cli.output import print_json, print_table
+from cf_lrmc.cli.output import print_json, print_table, print_text
 from cf_lrmc.evaluation.contenders import SURPRISE, describe
 from cf_lrmc.plugins import registry
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.search_space import search_space
+
+# A docstring's line that ended for lack of room: a long one, with no label or example after it.
+_BROKEN_LINE = re.compile(r"(?<=.{75})\n *+(?!\w+(, \w+)*:|>>>|\n)")
 
 
 def algorithms(
@@ -23,7 +27,8 @@ def algorithms(
     if as_json:
         print_json(rows)
     elif name:
-        print(inspect.getdoc(cls := registry.find_algorithm(name)))
+        cls = registry.find_algorithm(name)
+        print_text(_BROKEN_LINE.sub(" ", inspect.getdoc(cls) or ""))
         space = search_space(cls)
         print_table(
             ["Parameter", "Default", "Tuned over"],
@@ -32,7 +37,7 @@ def algorithms(
     else:
         table = [(row["algorithm"], row["class"], row["summary"]) for row in rows]
         print_table(["Algorithm", "Class", "Method"], table)
-        print("`compare` also takes", ", ".join(SURPRISE))
+        print_text(f"`compare` also takes {', '.join(SURPRISE)}.")
 
 
 def _row(cls: type[Plugin]) -> dict[str, Any]:

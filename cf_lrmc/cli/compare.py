@@ -20,7 +20,7 @@ from cf_lrmc.evaluation.top_k import protocol
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.tracking.runs import track_comparison
 
-DEFAULT_ALGORITHMS = "als,bayesian-mf,soft-impute,lmafit,surprise-svd,surprise-baseline"
+DEFAULT_ALGORITHMS = "als, bayesian-mf, soft-impute, lmafit, surprise-svd, surprise-baseline"
 _HEADINGS = {
     "rmse": "RMSE",
     "mae": "MAE",
@@ -37,14 +37,18 @@ def compare(
     ] = None,
     algorithms: Algorithms = DEFAULT_ALGORITHMS,
     param: Params = None,
-    folds: Annotated[int, typer.Option(help="The number of random folds.")] = 5,
+    folds: Annotated[int, typer.Option(metavar="N", help="The number of random folds.")] = 5,
     split: Annotated[
-        Literal["random", "time"], typer.Option(help="Random folds, or test on the latest ratings.")
+        Literal["random", "time"],
+        typer.Option(metavar="random|time", help="Random folds, or test on the latest ratings."),
     ] = "random",
-    test_share: Annotated[float, typer.Option(help="For --split time.")] = 0.2,
-    test: Annotated[str | None, typer.Option(help="Train on DATA, and test on this file.")] = None,
+    test_share: Annotated[float, typer.Option(metavar="SHARE", help="For --split time.")] = 0.2,
+    test: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Train on DATA, and test on this file.")
+    ] = None,
     top_k: Annotated[
-        int | None, typer.Option(min=1, help="Also score each user's list of this length.")
+        int | None,
+        typer.Option(min=1, metavar="K", help="Also score each user's list of this length."),
     ] = None,
     seed: Seed = 0,
     experiment: Experiment = None,
@@ -53,9 +57,9 @@ def compare(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Cross-validate algorithms on the same folds, and track the runs in MLflow.
+    """Cross-validate algorithms on the same folds.
 
-    `--algorithms all` runs all of ours.
+    The runs are tracked in MLflow. `--algorithms all` runs all of ours.
     """
     if test and split == "time":
         raise ParameterError("Give either --test or --split time.")

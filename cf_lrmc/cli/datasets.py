@@ -1,12 +1,12 @@
 """`cf-lrmc datasets`"""
 
 from cf_lrmc.cli.options import AsJson
-from cf_lrmc.cli.output import print_json, print_table
+from cf_lrmc.cli.output import print_json, print_table, print_text
 from cf_lrmc.data.catalogue import CATALOGUE, data_home
 
 
 def datasets(as_json: AsJson = False) -> None:
-    """List the data sets that can be named, and whether each is at hand."""
+    """List the named data sets, and whether each is at hand."""
     rows = [
         {"name": entry.name, "summary": entry.summary, "status": entry.status()}
         for entry in CATALOGUE.values()
@@ -15,4 +15,4 @@ def datasets(as_json: AsJson = False) -> None:
         print_json(rows)
     else:
         print_table(["Name", "Ratings", "Status"], [list(row.values()) for row in rows])
-        print(f"Downloads go to {data_home()}. Set CF_LRMC_DATA to use another folder.")
+        print_text(f"Downloads go to {data_home()}. Set CF_LRMC_DATA to use another folder.")

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
+from cf_lrmc.cli.destinations import check_output
 from cf_lrmc.cli.options import AsJson
-from cf_lrmc.cli.output import print_json, say
+from cf_lrmc.cli.output import print_json, print_text, say
 from cf_lrmc.cli.reading import Data, read, reads_a_file
-from cf_lrmc.cli.tables import check_output
 from cf_lrmc.data import diagnostics
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.evaluation.plots import diagnosis_figure, save_figure
@@ -18,20 +18,25 @@ from cf_lrmc.evaluation.plots import diagnosis_figure, save_figure
 @reads_a_file
 def diagnose(
     data: Data,
-    rank: Annotated[int | None, typer.Option(help="Default: the suggested one.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw a .png, .svg or .pdf file.")] = None,
+    rank: Annotated[
+        int | None, typer.Option(metavar="N", help="Default: the suggested one.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw a .png, .svg or .pdf file.")
+    ] = None,
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
 ) -> None:
-    """Say how well the ratings suit a low-rank model, and what to try."""
-    check_output(plot, data)
+    """Say how well ratings suit a low-rank model, and what to try."""
+    if plot:
+        check_output(plot, data, endings=(".png", ".svg", ".pdf"))
     ratings = read(data, reading)
     found = diagnostics.diagnose(ratings, rank)
     if as_json:
         print_json(asdict(found) | {"advice": found.advice})
     else:
-        print(found)
+        print_text(str(found))
     if plot:
         save_figure(diagnosis_figure(found, ratings), plot)
         say(f"Saved {plot}.")

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
+from cf_lrmc.cli.destinations import check_model_output
 from cf_lrmc.cli.options import Experiment, Params, Seed
 from cf_lrmc.cli.output import PARTLY_FAILED, say
 from cf_lrmc.cli.reading import Data, read, reads_a_file
-from cf_lrmc.cli.tables import check_output
 from cf_lrmc.cli.tracking import Tracking, say_where
 from cf_lrmc.data.reading.files import read_titles
 from cf_lrmc.data.reading.options import ReadOptions
@@ -27,25 +27,32 @@ DEFAULT_OUTPUT = Path("model.lrmc")
 def fit(
     data: Data,
     algorithm: Annotated[
-        str, typer.Option("--algorithm", "-a", help="A name from `cf-lrmc algorithms`.")
+        str,
+        typer.Option("--algorithm", "-a", metavar="NAME", help="A name from `cf-lrmc algorithms`."),
     ] = "als",
     param: Params = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Default: model.lrmc, unless tracked.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Default: model.lrmc, unless tracked."),
     ] = None,
-    titles: Annotated[Path | None, typer.Option(help="A file of items and their titles.")] = None,
+    titles: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A file of items and their titles.")
+    ] = None,
     seed: Seed = 0,
     track: Annotated[bool, typer.Option(help="Log the model to MLflow.")] = False,
     experiment: Experiment = None,
-    register: Annotated[str | None, typer.Option(help="Its name in MLflow's registry.")] = None,
+    register: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Its name in MLflow's registry.")
+    ] = None,
     *,
     reading: ReadOptions,
 ) -> None:
-    """Fit an algorithm to all the ratings, and save a model file or log it to MLflow."""
+    """Fit a model, and save it to a file or log it to MLflow."""
     find_algorithm(algorithm)
     (algo,) = build([algorithm], ["verbose=true", *(param or [])], seed).values()
     tracking = Tracking(track or bool(experiment or register), required=True)
-    check_output(output or DEFAULT_OUTPUT, data, titles)
+    if output or not tracking:
+        check_model_output(output or DEFAULT_OUTPUT, data, titles)
     known_titles = read_titles(titles, ReadOptions(encoding=reading.encoding)) if titles else None
     ratings, result = read(data, reading), Result(algorithm, describe(algo))
     result.history = algo.fit(ratings).history_
@@ -60,8 +67,9 @@ def fit(
             parent.log(result, parent.run_id)
             uri = log_model(parent, recommender, register or None)
             say_where(parent)
-            say(f"To serve it: mlflow models serve --model-uri {uri} --env-manager local")
+            say("To serve it, run", f"mlflow models serve --model-uri {uri} --env-manager local")
     if output or not tracking:  # which includes a model that MLflow could not take
+        check_model_output(output or DEFAULT_OUTPUT, data, titles)
         recommender.save(output or DEFAULT_OUTPUT)
         say(f"Saved {output or DEFAULT_OUTPUT}.")
     raise typer.Exit(PARTLY_FAILED if tracking.failed else 0)

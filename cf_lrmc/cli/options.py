@@ -7,18 +7,32 @@ import typer
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Model = Annotated[Path, typer.Argument(help="A model file from `cf-lrmc fit`.")]
-Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .parquet file.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file.")
+]
 Params = Annotated[
     list[str] | None,
-    typer.Option(help="rank=16 for all that take it, or als.rank=16 for one. Repeatable."),
+    typer.Option(
+        metavar="NAME=VALUE",
+        help="rank=16 for all that take it, or als.rank=16 for one. "
+        "Repeat it, or use commas: rank=16,reg=2.",
+    ),
 ]
-Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds all that is random.")]
-Experiment = Annotated[str | None, typer.Option(help="The MLflow experiment. Default: cf-lrmc.")]
+Seed = Annotated[
+    int, typer.Option(min=0, max=2**32 - 1, metavar="N", help="Seeds all that is random.")
+]
+Experiment = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The MLflow experiment. Default: cf-lrmc.")
+]
 Track = Annotated[bool, typer.Option(help="Log to MLflow, where it is installed.")]
 Algorithms = Annotated[
     str,
     typer.Option(
-        "--algorithms", "--algorithm", "-a", help="Names from `cf-lrmc algorithms`, with commas."
+        "--algorithms",
+        "--algorithm",
+        "-a",
+        metavar="NAMES",
+        help="Names from `cf-lrmc algorithms`, with commas.",
     ),
 ]
 

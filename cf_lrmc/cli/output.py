@@ -3,7 +3,9 @@
 import json
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
+from typing import TextIO
 
 from rich import box
 from rich.console import Console
@@ -17,8 +19,27 @@ def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
-def say(message: str) -> None:
-    print(_printable(message), file=sys.stderr)
+def say(message: str, verbatim: str | None = None) -> None:
+    """`verbatim` is a command or an address to copy, which gets an unbroken line of its own."""
+    print_text(message, sys.stderr)
+    if verbatim:
+        print(f"  {_printable(verbatim)}", file=sys.stderr)
+
+
+def print_text(text: str, file: TextIO | None = None) -> None:
+    """On a terminal, lines break between words. Elsewhere they stay whole, for grep."""
+    console = Console(file=file or sys.stdout)
+    for line in _printable(text).split("\n"):
+        if console.file.isatty():
+            indent = line[: len(line) - len(line.lstrip())]
+            line = textwrap.fill(
+                line,
+                console.width,
+                subsequent_indent=indent * 2,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        print(line, file=console.file)
 
 
 def print_json(value: object) -> None:

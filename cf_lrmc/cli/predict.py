@@ -8,7 +8,7 @@ import typer
 
 from cf_lrmc.cli.options import Model, Output
 from cf_lrmc.cli.reading import reads_a_file
-from cf_lrmc.cli.tables import check_output, write_table
+from cf_lrmc.cli.tables import check_table_output, write_table
 from cf_lrmc.data.reading.files import read_columns
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.recommend.recommender import Recommender
@@ -23,7 +23,7 @@ def predict(
     reading: ReadOptions,
 ) -> None:
     """Predict the rating of each pair in a file, as CSV or Parquet."""
-    check_output(output, model, pairs)
+    check_table_output(output, model, pairs)
     recommender = Recommender.load(model)
     users, items = read_columns(pairs, ("user", "item"), reading)
     ratings, cold = recommender._contents.ratings.predict(users, items, recommender._about.rounding)

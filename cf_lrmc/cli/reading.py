@@ -17,17 +17,17 @@ from cf_lrmc.errors import ParameterError
 Data = Annotated[str, typer.Argument(help="A ratings file, or a name from `cf-lrmc datasets`.")]
 
 _ROLES = ("user", "item", "rating", "timestamp")
-_OPTIONS: dict[str, tuple[type, str]] = {
-    **{f"{role}_column": (str, "Its name, or its position from 0.") for role in _ROLES},
-    "scale": (str, "LOW,HIGH or LOW,HIGH,STEP."),
-    "sep": (str, r"The separator, such as ; or \t."),
-    "encoding": (str, "Such as cp1252."),
-    "header": (bool, "Whether the first row names the columns."),
-    "decimal": (str, "The decimal mark: . or ,"),
-    "dayfirst": (bool, "Whether 01/02/2024 is in February."),
-    "sheet": (str, "The sheet of a workbook."),
-    "layout": (str, "long (a row for each rating) or wide (a column for each item)."),
-    "missing": (float, "A number that stands for no rating."),
+_OPTIONS: dict[str, tuple[type, str | None, str]] = {
+    **{f"{role}_column": (str, "COLUMN", "Its name, or its position from 0.") for role in _ROLES},
+    "scale": (str, "LOW,HIGH[,STEP]", "The rating scale, such as 1,5."),
+    "sep": (str, "TEXT", r"The separator, such as ; or \t."),
+    "encoding": (str, "NAME", "Such as cp1252."),
+    "header": (bool, None, "Whether the first row names the columns."),
+    "decimal": (str, "MARK", "The decimal mark: . or ,"),
+    "dayfirst": (bool, None, "Whether 01/02/2024 is in February."),
+    "sheet": (str, "NAME", "The sheet of a workbook."),
+    "layout": (str, "long|wide", "A row for each rating, or a column for each item."),
+    "missing": (float, "NUMBER", "A number that stands for no rating."),
 }
 _PANEL = "Reading a file (found from the file by default)"
 
@@ -42,10 +42,13 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
             annotation=Annotated[
-                kind | None, typer.Option(help=text, rich_help_panel=_PANEL, show_default=False)
+                kind | None,
+                typer.Option(
+                    metavar=metavar, help=text, rich_help_panel=_PANEL, show_default=False
+                ),
             ],
         )
-        for name, (kind, text) in _OPTIONS.items()
+        for name, (kind, metavar, text) in _OPTIONS.items()
     ]
 
     @functools.wraps(command)

@@ -11,7 +11,7 @@ import typer
 from cf_lrmc.cli.options import AsJson, Model, Output
 from cf_lrmc.cli.output import print_json, print_table, say
 from cf_lrmc.cli.reading import reads_a_file
-from cf_lrmc.cli.tables import check_output, write_table
+from cf_lrmc.cli.tables import check_table_output, write_table
 from cf_lrmc.data.reading.files import read_columns
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError
@@ -23,28 +23,36 @@ from cf_lrmc.recommend.recommender import Recommender
 @reads_a_file
 def recommend(
     model: Model,
-    user: Annotated[str | None, typer.Option(help="A user of the training data.")] = None,
+    user: Annotated[
+        str | None, typer.Option(metavar="ID", help="A user of the training data.")
+    ] = None,
     rate: Annotated[
-        list[str] | None, typer.Option(help="A new user's ITEM=RATING. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="ITEM=RATING", help="A new user's rating. Repeatable."),
     ] = None,
     ratings: Annotated[
-        Path | None, typer.Option(help="A file of a new user's items and ratings.")
+        Path | None, typer.Option(metavar="FILE", help="A file of a new user's items and ratings.")
     ] = None,
     everyone: Annotated[bool, typer.Option("--all", help="Every user's list.")] = False,
-    n: Annotated[int, typer.Option("--n", "-n", min=1, help="The length of a list.")] = 10,
-    by: Annotated[By, typer.Option(help="The order.")] = "relevance",
+    n: Annotated[
+        int, typer.Option("--n", "-n", min=1, metavar="N", help="The length of a list.")
+    ] = 10,
+    by: Annotated[By, typer.Option(metavar="relevance|rating", help="The order.")] = "relevance",
     output: Output = None,
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
 ) -> None:
-    """List the best items for one user, for a new user's ratings, or for everyone."""
+    """List the best items for a user, a new user or everyone."""
     everyone = everyone or bool(output and user is None and not (rate or ratings))
     if [user is not None, bool(rate or ratings), everyone].count(True) != 1:
-        raise ParameterError("Give one of --user, --rate or --ratings, and --all.")
+        raise ParameterError(
+            "Say whose list you want, in just one way: --user for a known user, "
+            "--rate or --ratings for a new user, or --all for everyone."
+        )
     if as_json and (everyone or output):
         raise ParameterError("--json prints one list. Leave it out to write CSV or Parquet.")
-    check_output(output, model, ratings)
+    check_table_output(output, model, ratings)
     recommender = Recommender.load(model)
     if everyone:
         return write_table(_with_progress(recommender, n, by, shown=bool(output)), output)

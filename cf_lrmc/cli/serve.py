@@ -17,8 +17,12 @@ TOKEN_VARIABLE = "CF_LRMC_TOKEN"
 
 def serve(
     model: Model,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="The address to listen on.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="PORT", help="0 takes any free port.")
+    ] = 8000,
 ) -> None:
     """Serve a model file over HTTP. Set CF_LRMC_TOKEN to require a bearer token."""
     uvicorn, _ = (import_extra(name, "serve", "The service") for name in ("uvicorn", "fastapi"))

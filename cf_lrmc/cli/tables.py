@@ -11,28 +11,24 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from cf_lrmc.atomic import replacing
-from cf_lrmc.errors import ParameterError
+from cf_lrmc.cli.destinations import Input, check_output, check_outside_folders
 
 # What a spreadsheet would run as a formula: not a plain signed number.
 _FORMULA = r"(?s)\s*[=@].*|[\t\r].*|\s*[-+](?!\d*\.?\d+$).*"
 
 
-def check_output(output: Path | None, *inputs: str | Path | None) -> None:
-    """Refuse before the work is done, and never write over an input."""
-    if output and not output.absolute().parent.is_dir():
-        raise ParameterError(f"Cannot write {output}: there is no folder {output.parent}.")
-    if output and any(each and Path(each).resolve() == output.resolve() for each in inputs):
-        raise ParameterError(f"{output} is an input too. Choose another --output.")
+def check_table_output(output: Path | None, *inputs: Input) -> None:
+    if output:
+        check_output(output, *inputs, endings=_WRITERS)
+        check_outside_folders(output, *inputs)
 
 
 def write_table(blocks: Iterable[pd.DataFrame], output: Path | None) -> None:
     """In the format of the output's ending. Without an output, CSV goes to standard output."""
     if not output:
         return _write_csv(blocks, sys.stdout.buffer)
-    if not (write := {".csv": _write_csv, ".parquet": _write_parquet}.get(output.suffix.lower())):
-        raise ParameterError(f"--output must end in .csv or .parquet, and {output} does not.")
     with replacing(output) as file:
-        return write(blocks, file)
+        return _WRITERS[output.suffix.lower()](blocks, file)
 
 
 def _write_csv(blocks: Iterable[pd.DataFrame], file: BinaryIO) -> None:
@@ -51,6 +47,9 @@ def _write_parquet(blocks: Iterable[pd.DataFrame], file: BinaryIO) -> None:
     with pyarrow.parquet.ParquetWriter(file, first.schema) as writer:
         for table in chain([first], tables):
             writer.write_table(table)
+
+
+_WRITERS = {".csv": _write_csv, ".parquet": _write_parquet}
 
 
 def _with_text(block: pd.DataFrame) -> pd.DataFrame:

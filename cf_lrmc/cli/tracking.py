@@ -67,7 +67,5 @@ def say_where(parent: Parent) -> None:
     beside = shutil.which("mlflow", path=Path(sys.executable).parent)
     program = beside if beside and beside != shutil.which("mlflow") else "mlflow"
     store = '"$MLFLOW_TRACKING_URI"' if uri.password else shlex.quote(parent.client.tracking_uri)
-    return say(
-        f"To see it, run\n  {shlex.quote(program)} ui --backend-store-uri {store}\n"
-        f"and open http://127.0.0.1:5000{page}"
-    )
+    say("To see it, run", f"{shlex.quote(program)} ui --backend-store-uri {store}")
+    return say("and open", f"http://127.0.0.1:5000{page}")

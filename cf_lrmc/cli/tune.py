@@ -1,18 +1,19 @@
 """`cf-lrmc tune`"""
 
+import shlex
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from cf_lrmc.cli.destinations import check_output
 from cf_lrmc.cli.options import Algorithms, AsJson, Experiment, Params, Seed, Track, split_names
 from cf_lrmc.cli.output import INTERRUPTED, PARTLY_FAILED, print_json, print_table, say
 from cf_lrmc.cli.reading import Data, read, reads_a_file
-from cf_lrmc.cli.tables import check_output
 from cf_lrmc.cli.tracking import Tracking, say_where
 from cf_lrmc.data.reading.options import ReadOptions
-from cf_lrmc.evaluation.contenders import assign, build
+from cf_lrmc.evaluation.contenders import assign, build, spell
 from cf_lrmc.evaluation.tuning import Search
 from cf_lrmc.plugins.registry import find_algorithm
 from cf_lrmc.progress import progress_bar
@@ -27,15 +28,21 @@ def tune(
     algorithms: Algorithms = "als",
     param: Params = None,
     trials: Annotated[
-        int | None, typer.Option(min=1, help="For each algorithm, with earlier ones. Default: 30.")
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="For each algorithm, with earlier ones. Default: 30."
+        ),
     ] = None,
     seconds: Annotated[
-        float | None, typer.Option(min=0, help="For each algorithm: start no trial after this.")
+        float | None,
+        typer.Option(
+            min=0, metavar="SECONDS", help="For each algorithm: start no trial after this."
+        ),
     ] = None,
-    folds: Annotated[int, typer.Option(help="The folds that score a trial.")] = 3,
-    study: Annotated[Path, typer.Option(help="Keeps the trials, to resume from.")] = Path(
-        "tuning.jsonl"
-    ),
+    folds: Annotated[int, typer.Option(metavar="N", help="The folds that score a trial.")] = 3,
+    study: Annotated[
+        Path, typer.Option(metavar="FILE", help="Keeps the trials, to resume from.")
+    ] = Path("tuning.jsonl"),
     seed: Seed = 0,
     experiment: Experiment = None,
     track: Track = True,
@@ -43,7 +50,10 @@ def tune(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Search each algorithm's parameters, and judge the winner on ratings that no trial saw."""
+    """Search for each algorithm's best parameters.
+
+    The winner is then scored on ratings that no trial saw.
+    """
     names = [find_algorithm(name).name for name in split_names(algorithms)]
     algos, fixed = build(names, param or [], seed), assign(names, param or [])
     trials = trials or (None if seconds else DEFAULT_TRIALS)
@@ -98,15 +108,17 @@ def _search(
 
 def _verdict(name: str, search: Search, fixed: dict[str, Any], judge: bool) -> dict[str, Any]:
     chosen, error = search.best() or ({}, None)
-    scores = [search.judge(each).summary().get("rmse") if judge else None for each in (chosen, {})]
+    default = search.judge({}).summary().get("rmse") if judge else None
+    winner = search.judge(chosen).summary().get("rmse") if judge and chosen else default
+    settings = fixed | chosen
     return {
         "algorithm": name,
         "trials": search.finished,
         "search_rmse": error,
-        "test_rmse": scores[0],
-        "default_test_rmse": scores[1],
-        "parameters": fixed | chosen,
-        "flags": " ".join(f"--param {key}={value}" for key, value in (fixed | chosen).items()),
+        "test_rmse": winner,
+        "default_test_rmse": default,
+        "parameters": settings,
+        "flags": f"--param {shlex.quote(spell(settings))}" if settings else "",
     }
 
 

@@ -42,7 +42,9 @@ def test_everyone_to_parquet_and_to_a_csv_that_runs_no_formula(cli, rec):
     assert list(pd.read_parquet("all.parquet").item) == list(expected.item)
     assert list(text.item) == list(expected.item.replace("=1+1", "'=1+1"))
     assert "'@SUM(A1)" in set(text.title)
-    assert "True" not in cli("predict", "model.lrmc", "all.csv").out  # no pair has become cold
+    again = pd.read_csv(io.StringIO(cli("predict", "model.lrmc", "all.csv").out))
+    assert list(again.cold) == [False] * len(expected)
+    assert list(again.rating) == pytest.approx(rec.predict(expected.user, expected.item))
 
 
 def test_predict(cli, rec):
@@ -58,13 +60,14 @@ def test_predict(cli, rec):
         (["fit", "a.csv", "-o", "a.csv"], "is an input too"),
         (["fit", "a.csv", "-o", "no/m.lrmc"], "no folder"),
         (["fit", "a.csv", "-a", "surprise-svd"], "no algorithm"),
-        (["recommend", "model.lrmc"], "Give one of"),
+        (["recommend", "model.lrmc"], "Say whose list"),
         (["recommend", "model.lrmc", "--rate", "i5=9"], "from 1 to 5"),
         (["recommend", "model.lrmc", "--rate", "5"], "ITEM=RATING"),
         (["recommend", "model.lrmc", "--all", "-o", "x.xls"], ".csv or .parquet"),
         (["recommend", "a.csv", "--user", "u1"], "not a cf-lrmc model"),
         (["tune", "a.csv", "--study", "titles.csv"], "other than trials"),
-        (["compare", "a.csv", "-a", "surprise-knn-basic", "--param", "sim_options=x"], "not take"),
+        (["compare", "a.csv", "-a", "surprise-knn-basic", "--param", "sim_options=x"], "s=x: "),
+        (["fit", "a.csv", "--param", "reg=2,rank=many"], "error: ALS: rank must be"),
         (["serve", "nothing.lrmc"], "nothing.lrmc"),
     ],
 )

@@ -1,5 +1,6 @@
 import json
 import shlex
+from pathlib import Path
 
 import mlflow
 import pytest
@@ -7,8 +8,10 @@ import surprise
 
 import cf_lrmc
 from cf_lrmc.evaluation import comparison
+from cf_lrmc.evaluation.contenders import assign
+from cf_lrmc.evaluation.tuning import Search
 from cf_lrmc.plugins.search_space import Range, search_space
-from tests.helpers import dataset, stars
+from tests.helpers import ROOT, dataset, stars
 
 TUNE = "tune", "a.csv", "--folds", "2", "--json"
 
@@ -43,6 +46,55 @@ def test_tuning_beats_the_default_on_ratings_that_no_trial_saw(cli, mlflow_clien
     assert row["search_rmse"] == min(run.data.metrics.get("rmse", 9) for run in runs)
     assert not any(pairs[-1][1] & (train | test) for train, test in pairs[:-2])
     assert cli("fit", "a.csv", *shlex.split(row["flags"])).status == 0
+    assert len(shlex.split(row["flags"])) == 2  # `mlflow run` takes -P param= once
+    assert assign(["als"], shlex.split(row["flags"])[1:]) == {"als": row["parameters"]}
+
+
+def test_settings_are_split_at_commas_but_their_values_are_not():
+    options = {"name": "cosine", "min_support": 2}
+    text = f"k=3,surprise-knn-basic.sim_options={options}, rank=4"
+    assert assign(["surprise-knn-basic", "als"], [text]) == {
+        "surprise-knn-basic": {"k": 3, "sim_options": options},
+        "als": {"rank": 4},
+    }
+
+
+def test_a_winning_default_is_fitted_once(cli, monkeypatch):
+    asked, judge = [], Search.judge
+    monkeypatch.setattr(Search, "judge", lambda *given: asked.append(given[1]) or judge(*given))
+    (row,) = json.loads(cli(*TUNE, "--trials", "1", "--no-track").out)
+    assert asked == [{}]
+    assert row["test_rmse"] == row["default_test_rmse"] > 0
+
+
+@pytest.mark.parametrize(
+    ("damage", "kept"),
+    [
+        (lambda text: text, 3),
+        (lambda text: text[:-30], 2),
+        (lambda text: text + b"\0" * 99, 3),
+        (lambda text: text[:-30] + text[: text.index(b"\n") + 1], 2),
+    ],
+    ids=["whole", "torn", "padded", "torn and then appended to"],
+)
+@pytest.mark.filterwarnings("default::cf_lrmc.DataWarning")
+def test_a_stored_journal_resumes_whatever_its_writer_left(cli, damage, kept):
+    (study := Path("runs/tuning.jsonl")).parent.mkdir()
+    study.write_bytes(damage((ROOT / "tests/stored/tuning-1.jsonl").read_bytes()))
+    Path("runs/tuning.jsonl.lock").symlink_to(study)  # Optuna's own lock, of a killed process
+    for before, trials in ((kept, 4), (4, 5)):
+        status, out, err = cli(*TUNE, "--study", study, "--trials", trials, "--no-track")
+        assert (status, json.loads(out)[0]["trials"]) == (0, trials)
+        assert f"going on from {before} " in err
+
+
+def test_mlflows_variable_chooses_the_experiment_unless_one_is_named(
+    cli, mlflow_client, monkeypatch
+):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", mlflow_client.create_experiment("by id"))
+    command = "compare", "a.csv", "-a", "als", "--folds", "2"
+    assert cli(*command).status == cli(*command, "--experiment", "by name").status == 0
+    assert len(runs_of(mlflow_client, "by id")) == len(runs_of(mlflow_client, "by name")) == 2
 
 
 def test_an_interrupted_search_resumes(cli, mlflow_client, monkeypatch):

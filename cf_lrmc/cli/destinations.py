@@ -1,0 +1,54 @@
+"""What a command may write over. Each check comes before the work does."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from cf_lrmc.atomic import check_writable
+from cf_lrmc.errors import ParameterError
+
+Input = str | Path | None
+
+_MODEL_START = b"\x89LRMC"
+
+
+def check_output(output: Path, *inputs: Input, endings: Collection[str] = ()) -> None:
+    """The output can be written, has one of the `endings`, and is no input under any name."""
+    if endings and output.suffix.lower() not in endings:
+        raise ParameterError(f"{output} must end in {' or '.join(endings)}.")
+    check_writable(output)
+    if (target := _existing(output)) and any(
+        source.samefile(target) for source in map(_existing, inputs) if source
+    ):
+        raise ParameterError(f"{output} is an input too. Write to another file.")
+
+
+def check_model_output(output: Path, *inputs: Input) -> None:
+    """A model replaces only a model, whole or damaged, or an empty file."""
+    check_output(output, *inputs)
+    if target := _existing(output):
+        with target.open("rb") as file:
+            if not _MODEL_START.startswith(file.read(len(_MODEL_START))):
+                raise ParameterError(
+                    f"{output} holds something other than a model. "
+                    "Choose another --output, or delete the file first."
+                )
+
+
+def check_outside_folders(output: Path, *inputs: Input) -> None:
+    """For an output that looks like data: any file in a folder that is read may be its data."""
+    if not (target := _existing(output)):
+        return
+    for folder in filter(None, map(_existing, inputs)):
+        if any(file.exists() and file.samefile(target) for file in _files_in(folder)):
+            raise ParameterError(
+                f"{output} is in the input folder {folder}, and may be an input too. "
+                "Write to another file, or name the file to read."
+            )
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return [*folder.glob("*"), *folder.glob("*/*")]  # as deep as ratings are looked for
+
+
+def _existing(name: Input) -> Path | None:
+    return path if name and (path := Path(name).expanduser()).exists() else None
