@@ -96,7 +96,7 @@ def test_replies_are_the_librarys(client, rec):
         ("/recommendations", b'{"ratings": {"i1": NaN}}', "finite"),
         ("/recommendations", b'{"ratings": {"i1": true}}', "number"),
         ("/recommendations", b'{"ratings": {"i1": 6}}', "from 1 to 5"),
-        ("/recommendations", b'{"ratings": {"\\ud800": 6}}', ""),
+        ("/recommendations", b'{"ratings": {"\\ud800": 6}}', r"'\ud800' must be a number"),
         ("/recommendations", b'{"ratings": {}, "m": 3}', "body.m"),
         ("/predictions", b'{"pairs": [{"user": null, "item": 1}]}', "user"),
         ("/predictions", b'{"pairs": [%s{}]}' % (b'{"user": 1, "item": 1},' * 10_000), "10000"),
