@@ -1,5 +1,6 @@
 import json
 import shlex
+import shutil
 from pathlib import Path
 
 import mlflow
@@ -80,7 +81,8 @@ def test_a_winning_default_is_fitted_once(cli, monkeypatch):
 @pytest.mark.filterwarnings("default::cf_lrmc.DataWarning")
 def test_a_stored_journal_resumes_whatever_its_writer_left(cli, damage, kept):
     (study := Path("runs/tuning.jsonl")).parent.mkdir()
-    study.write_bytes(damage((ROOT / "tests/stored/tuning-1.jsonl").read_bytes()))
+    study.write_bytes(damage((ROOT / "tests/stored/journal-1.jsonl").read_bytes()))
+    shutil.copy(ROOT / "tests/stored/ratings-1.csv", "a.csv")
     Path("runs/tuning.jsonl.lock").symlink_to(study)  # Optuna's own lock, of a killed process
     for before, trials in ((kept, 4), (4, 5)):
         status, out, err = cli(*TUNE, "--study", study, "--trials", trials, "--no-track")
