@@ -5,10 +5,10 @@ from cf_lrmc.data import surprise_folder as _  # noqa: F401 (must come before Su
 # isort: split
 from cf_lrmc import structured
 from cf_lrmc.completion import complete
-from cf_lrmc.data.diagnostics import diagnose
 from cf_lrmc.data.loading import load
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import ConvergenceWarning, DataError, DataWarning
+from cf_lrmc.evaluation.diagnostics import diagnose
 from cf_lrmc.plugins.bayesian import BayesianMF
 from cf_lrmc.plugins.classes import (
     ALS,

@@ -10,8 +10,8 @@ from cf_lrmc.cli.destinations import check_output
 from cf_lrmc.cli.options import AsJson
 from cf_lrmc.cli.output import print_json, print_text, say
 from cf_lrmc.cli.reading import Data, read, reads_a_file
-from cf_lrmc.data import diagnostics
 from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.evaluation import diagnostics
 from cf_lrmc.evaluation.plots import diagnosis_figure, save_figure
 
 

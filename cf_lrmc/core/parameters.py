@@ -41,8 +41,12 @@ def parameters(owner: object) -> dict[str, Any]:
 
 def plain_parameters(owner: object) -> dict[str, Any]:
     """Those that are numbers, words or None, and so can be written down."""
+    return only_plain(parameters(owner))
+
+
+def only_plain(values: dict[str, Any]) -> dict[str, Any]:
     plain = int | float | str | None
-    return {name: value for name, value in parameters(owner).items() if isinstance(value, plain)}
+    return {name: value for name, value in values.items() if isinstance(value, plain)}
 
 
 def validate(owner: object) -> None:

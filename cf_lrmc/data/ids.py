@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import numbers
+import math
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -12,17 +14,22 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cf_lrmc.errors import ParameterError
+from cf_lrmc.errors import DataError, ParameterError, warn
 from cf_lrmc.kernels.grouping import renumber
 from cf_lrmc.kernels.jit import Ints
 
 UNKNOWN = -1
 
+_DECIMAL = re.compile(r"(-?[0-9]+)\.([0-9]+)")
+_ROUNDED = re.compile(r"[1-9][.,][0-9]{1,5}E\+[0-9]{2}")  # as a spreadsheet shows a long number
+
 
 class Ids:
     """Distinct ids; the code of each is its position.
 
-    On look-up `196`, `196.0` and `"196"` are one id, unless more than one of them is held.
+    Ids of any type are held as they came. Each has one `settled` form, a text or a number, which
+    is what files hold. Look-up goes by its text, so `196`, `196.0` and `"196"` are one id, unless
+    more than one of them is held.
     """
 
     def __init__(self, raw: list[Any]) -> None:
@@ -55,8 +62,35 @@ class Ids:
         return {raw: code for code, raw in enumerate(self.raw)}
 
     def code(self, raw: Hashable) -> int:
-        found = self.mapping.get(raw)
-        return self._by_spelling.get(_spelling(raw), UNKNOWN) if found is None else found
+        if (found := self.mapping.get(raw)) is not None or raw is None:
+            return UNKNOWN if found is None else found
+        if (found := self._by_spelling.get(spelling(raw))) is not None:
+            return found
+        # "1.50" finds the number 1.5, but not the text "1.5".
+        if isinstance(raw, str) and _DECIMAL.fullmatch(raw):
+            found = self._by_spelling.get(spelling(Decimal(raw)))
+        return UNKNOWN if found is None or isinstance(self.raw[found], str) else found
+
+    def settled(self) -> list[str | int | float]:
+        return list(map(settle, self.raw))
+
+    def check(self, role: str, is_single: bool = False) -> None:
+        """On the way in: refuse ids that a file could not tell apart, and warn of merged ones."""
+        kinds = set(map(type, self.raw))
+        if not kinds <= {str, int} and len(uses := Counter(self.settled())) < len(self):
+            raise DataError(
+                f"Two {role}s of different types are both written {uses.most_common(1)[0][0]!r}. "
+                f"Convert the {role}s to one type."
+            )
+        exact = 2.0 ** (24 if is_single else 53)
+        floats = [raw for raw in self.raw if type(raw) is float] if float in kinds else []
+        suspects: list[Any] = [raw for raw in floats if exact <= abs(raw) < math.inf]
+        suspects += [r for r in self.raw[:1000] if type(r) is str and _ROUNDED.fullmatch(r)]
+        if suspects:
+            warn(
+                f"The {role} {suspects[0]!r} has lost its last digits in a floating-point number, "
+                f"so different {role}s may have merged. Keep ids as text or integers throughout."
+            )
 
     def codes(self, ids: Iterable[Hashable]) -> Ints:
         positions, distinct = Ids.encode(ids)
@@ -84,10 +118,10 @@ class Ids:
         return codes, Ids([self.raw[code] for code in used.tolist()])
 
     @cached_property
-    def _by_spelling(self) -> dict[Hashable, int]:
-        spellings = list(map(_spelling, self.raw))
+    def _by_spelling(self) -> dict[str, int]:
+        spellings = list(map(spelling, self.raw))
         uses = Counter(spellings)
-        return {spelling: code for code, spelling in enumerate(spellings) if uses[spelling] == 1}
+        return {text: code for code, text in enumerate(spellings) if uses[text] == 1}
 
 
 def _objects(ids: Iterable[Hashable]) -> np.ndarray[Any, Any]:
@@ -102,12 +136,27 @@ def _plain(raw: Any) -> Any:
     return raw.item() if isinstance(raw, np.generic) else raw
 
 
-def _spelling(raw: Any) -> Hashable:
-    """Whole numbers as text; anything else as it is."""
-    if isinstance(raw, numbers.Integral) or (
-        isinstance(raw, float | np.floating) and raw.is_integer()
-    ):
-        return str(int(raw))
-    if isinstance(raw, str) and raw.endswith(".0") and raw[:-2].removeprefix("-").isdecimal():
-        return raw[:-2]  # as pandas writes integers once one of them is missing
-    return raw  # type: ignore[no-any-return]
+def settle(raw: Any) -> str | int | float:
+    """The form in which an id is stored: a number where that is exact, and otherwise text."""
+    raw = _plain(raw)
+    if isinstance(raw, str | int) or (isinstance(raw, float) and math.isfinite(raw)):
+        return raw
+    if isinstance(raw, Decimal) and raw.is_finite():
+        if raw == raw.to_integral_value():
+            return int(raw)
+        return float(raw) if Decimal(repr(float(raw))) == raw else f"{raw:f}".rstrip("0")
+    if isinstance(raw, bytes):
+        try:
+            return raw.decode()
+        except UnicodeDecodeError:
+            return raw.hex()
+    return str(raw)
+
+
+def spelling(raw: Any) -> str:
+    """The text by which an id is looked up."""
+    raw = settle(raw)
+    if isinstance(raw, str):  # pandas writes 196.0 once one integer of a column is missing
+        parts = _DECIMAL.fullmatch(raw) if raw.endswith("0") else None
+        return parts[1] if parts and not parts[2].strip("0") else raw
+    return str(int(raw)) if raw == int(raw) else repr(raw)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -98,6 +98,20 @@ class Ratings:
         mean = float(self._values.mean())
         squares = sum(float(np.square(part - mean).sum()) for part in self._in_parts(self._values))
         return mean, math.sqrt(squares / len(self)) or 1.0
+
+    def _liked(self) -> float:
+        """Ratings from here up count as liked."""
+        return self.scale.liked_among(self._values)
+
+    def _tamed(self) -> Ratings:
+        """For training: a few ratings far off the scale count as its nearest end."""
+        low, high, _ = self.scale
+        fences = 2 * low - high, 2 * high - low
+        if fences[0] <= self._values.min() and self._values.max() <= fences[1]:
+            return self
+        if np.mean((self._values < low) | (self._values > high)) > 0.5:  # the scale is at fault
+            return self
+        return replace(self, _values=self._values.clip(low, high))
 
     def _digest(self) -> str:
         """A fingerprint of the ids and ratings, in their order."""

@@ -1,11 +1,13 @@
 """The range of a set of ratings, and the levels in it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cf_lrmc.data.strays import find_bulk, is_marker, sample_of
 from cf_lrmc.errors import ParameterError, warn
 from cf_lrmc.kernels.grouping import all_on_grid
 from cf_lrmc.kernels.jit import Floats, plain
@@ -17,6 +19,10 @@ Rounding = Literal[PlainRounding, "mode"]
 _MOST_STEPS = 100
 # Of a step: generous enough for ratings that were once stored in single precision.
 _ON_GRID = 1e-4
+# Where fewer ratings than this share reach the top quarter, the scale is wider than its use.
+_FEWEST_LIKED = 0.1
+# Ratings between the levels are slips if they are this rare.
+_OFF_GRID_SHARE = 0.001
 
 
 class Scale(NamedTuple):
@@ -41,9 +47,13 @@ class Scale(NamedTuple):
             quarter = self.step * (math.ceil(quarter / self.step - _ON_GRID) - 0.5)
         return self.low + quarter
 
-    @property
-    def lowest_liked(self) -> float:
-        return self.liked + (self.step or 0) / 2
+    def liked_among(self, values: Floats) -> float:
+        """The threshold for these ratings: `liked`, or their top third if too few reach that."""
+        usual = np.sort(sample_of(values))
+        if np.mean(usual >= self.liked) >= _FEWEST_LIKED or usual[0] == usual[-1]:
+            return self.liked
+        lowest = max(usual[2 * len(usual) // 3], usual[usual > usual[0]][0])
+        return float(lowest + usual[usual < lowest][-1]) / 2
 
     def check_rounding(self, rounding: Rounding) -> None:
         if rounding in ("nearest", "mode"):
@@ -72,22 +82,52 @@ class Scale(NamedTuple):
         return np.minimum(np.maximum(estimates, low), high) if clip else estimates
 
 
-def find_scale(values: Floats, declared: Sequence[float | None] | None) -> Scale:
-    """Complete `(low, high)` or `(low, high, step)` from the ratings, and warn of a mismatch."""
+def find_scale(
+    values: Floats,
+    declared: Sequence[float | None] | None,
+    locate: Callable[[int], str] | None = None,
+) -> Scale:
+    """Complete `(low, high)` or `(low, high, step)` from the ratings, and name any that stray.
+
+    Without `locate`, which names the place of a value, `values` may be a sample.
+    """
     lowest, highest = float(values.min()), float(values.max())
-    low, high, step = (lowest, highest, None) if declared is None else _checked(declared)
+    low, high, step = (*find_bulk(values), None) if declared is None else checked_scale(declared)
     if lowest == highest:
         warn(f"Every rating is {lowest:g}, so that is all that a model can predict.")
     if lowest < low or highest > high:
-        outside = np.count_nonzero((values < low) | (values > high))
-        warn(
-            f"{outside:,} of the ratings lie outside the declared scale of {low:g} to {high:g}, "
-            f"to which predictions are clipped. Declare the scale as ({lowest:g}, {highest:g})."
-        )
-    return Scale(low, high, step or _find_step(values, low, high))
+        outside = (values < low) | (values > high)
+        named = _name(values, outside, locate)
+        if declared is not None:
+            warn(
+                f"{np.count_nonzero(outside):,} of the ratings lie outside the declared scale of "
+                f"{low:g} to {high:g}, to which predictions are clipped: {named}. Correct them, "
+                f"or declare the scale as ({lowest:g}, {highest:g})."
+            )
+        else:
+            marker = next(filter(is_marker, np.unique(values[outside])), None)
+            remedy = f"If {marker:g} means no rating, give missing={marker:g}" if marker else ""
+            warn(
+                f"The scale is taken as {low:g} to {high:g}, and some ratings stray from it: "
+                f"{named}. {remedy or 'Correct any slips'}. If they are real, declare the scale "
+                f"as ({lowest:g}, {highest:g})."
+            )
+            values = np.where(outside, low, values)
+    return Scale(low, high, step or _find_usual_step(values, low, high, locate))
 
 
-def _checked(declared: Sequence[Any]) -> tuple[float, float, float | None]:
+def _name(values: Floats, marked: NDArray[np.bool_], locate: Callable[[int], str] | None) -> str:
+    """The first few distinct marked values, each with its first place."""
+    places = np.flatnonzero(marked)
+    _, firsts, uses = np.unique(values[places], return_index=True, return_counts=True)
+    named = []
+    for at, count in sorted(zip(places[firsts].tolist(), uses.tolist(), strict=True))[:3]:
+        more = f" and {count - 1:,} more" if count > 1 else ""
+        named.append(f"{values[at]:g}" + (f" in {locate(at)}{more}" if locate else ""))
+    return "; ".join(named) + (f"; and {len(firsts) - 3:,} other values" if len(firsts) > 3 else "")
+
+
+def checked_scale(declared: Sequence[Any]) -> tuple[float, float, float | None]:
     try:
         low, high = float(declared[0]), float(declared[1])
         (step,) = list(declared[2:]) or [None]
@@ -103,6 +143,29 @@ def _checked(declared: Sequence[Any]) -> tuple[float, float, float | None]:
             f"high, not {declared!r}."
         )
     return low, high, None if step is None else float(step)
+
+
+def _find_usual_step(
+    values: Floats, low: float, high: float, locate: Callable[[int], str] | None
+) -> float | None:
+    """One 3.7 among whole stars does not make a scale of tenths."""
+    step = _find_step(values, low, high)
+    distinct, uses = np.unique(sample := sample_of(values), return_counts=True)
+    common = uses > _OFF_GRID_SHARE * len(sample)
+    if uses[~common].sum() > _OFF_GRID_SHARE * len(sample):
+        return step
+    if (usual := _find_step(distinct[common], low, high)) is None or usual == step:
+        return step
+    places = (values - low) / usual
+    between = abs(places - np.round(places)) >= _ON_GRID
+    # A rare level, such as one star where nearly everyone gives five, is still a level.
+    if step and step >= 1:
+        return step
+    warn(
+        f"The scale is taken to have steps of {usual:g}, and some ratings lie between them: "
+        f"{_name(values, between, locate)}. Correct them, or give scale=(low, high, step)."
+    )
+    return usual
 
 
 def _find_step(values: Floats, low: float, high: float) -> float | None:

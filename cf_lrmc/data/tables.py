@@ -21,6 +21,7 @@ from cf_lrmc.kernels.jit import Floats, Ints
 
 _ROLES = ("user", "item", "rating")
 _MOST_LEVELS, _LEAST_TIME = 250, 10**7
+_SMALL_TABLE, _MOSTLY_ZEROS = 20, 0.3
 
 
 def locator(frame: pd.DataFrame) -> Locator:
@@ -86,6 +87,7 @@ def _encode(column: pd.Series[Any], role: str, locate: Locator) -> tuple[Ints, I
         raise DataError(f"The {role} must be a number or text, not a list or an object.") from error
     if codes.min() == UNKNOWN:
         raise DataError(f"{locate(int(codes.argmin()))} has no {role}. Fill it in or drop it.")
+    ids.check(role, is_single=column.dtype in (np.float32, pd.Float32Dtype()))
     return codes, ids
 
 
@@ -105,6 +107,16 @@ def _question_ratings(values: Floats, name: Hashable) -> None:
         warn(doubt)
 
 
+def _question_full_table(ratings: Ratings) -> None:
+    """A table of who had what often spells out the zeros."""
+    is_full = len(ratings) == ratings.n_users * ratings.n_items > _SMALL_TABLE
+    if is_full and ratings.scale.low == 0 and np.mean(ratings._values == 0) > _MOSTLY_ZEROS:
+        warn(
+            "Every user has a rating for every item, and many are 0, so lists have nothing left "
+            "to offer. If 0 means that the user did not have the item, give missing=0."
+        )
+
+
 def from_codes(
     users: Ids,
     items: Ids,
@@ -122,9 +134,10 @@ def from_codes(
             f"Ratings must be finite, but {locate(first)} has {values[first]} "
             f"({np.count_nonzero(~finite):,} in all are NaN or infinite). Drop them first."
         )
-    ratings = Ratings(users, items, rows, columns, values, find_scale(values, scale), times)
+    ratings = Ratings(users, items, rows, columns, values, find_scale(values, scale, locate), times)
     stale = superseded(rows, columns, (len(users), len(items)))
     if not stale.any():
+        _question_full_table(ratings)
         return ratings
     if times is not None:
         order = pd.Series(times).sort_values(kind="stable", na_position="first").index.to_numpy()

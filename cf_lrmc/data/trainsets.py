@@ -76,6 +76,8 @@ def from_trainset(trainset: surprise.Trainset) -> Ratings:
         raise DataError("There are no ratings: the trainset is empty.")
     users = Ids.of_mapping(trainset._raw2inner_id_users)
     items = Ids.of_mapping(trainset._raw2inner_id_items)
+    users.check("user")
+    items.check("item")
     # `get`, because subscripting a defaultdict would add to the caller's trainset.
     lists = pa.array([trainset.ur.get(user, []) for user in range(len(users))], _LISTS)
     rows = np.repeat(np.arange(len(users), dtype=np.int32), np.diff(lists.offsets))

@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 import surprise
 
-from cf_lrmc.core.parameters import parameters
+from cf_lrmc.core.parameters import annotations, parameters
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.synthetic import synthetic_ratings
-from cf_lrmc.data.trainsets import to_trainset
+from cf_lrmc.data.trainsets import LazyTrainset, to_trainset
 from cf_lrmc.evaluation.contenders import describe
 from cf_lrmc.evaluation.folds import Folds
 from cf_lrmc.evaluation.top_k import Popularity, score_lists
 from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.plugins.registry import find_algorithm
 from cf_lrmc.progress import progress_bar
 
 ALWAYS_SCORED = ("rmse", "mae", "fit_time", "test_time")
@@ -87,15 +88,16 @@ def _compile(algo: surprise.AlgoBase) -> None:
     if isinstance(algo, Plugin):
         with warnings.catch_warnings(action="ignore"):
             sample = synthetic_ratings(users=30, items=20, draws=500)
-            brief = parameters(algo)
-            brief.update(max_iter=3, verbose=False, callback=None)
-            _score(type(algo)(**brief), sample, sample)
+            brief = parameters(algo) | {"max_iter": 3, "verbose": False, "callback": None}
+            # Not a user's subclass, whose constructor and methods may do anything.
+            cls = find_algorithm(algo.name)
+            _score(cls(**{name: brief[name] for name in annotations(cls)}), sample, sample)
 
 
 def _score(algo: surprise.AlgoBase, train: Ratings, test: Ratings) -> Scores:
     """Each algorithm gets the data in its own form, made before the clock starts."""
     ours, users, items = isinstance(algo, Plugin), *test._pairs()
-    trainset = train if ours else to_trainset(train)
+    trainset = LazyTrainset(train) if ours else to_trainset(train)
     testset = []
     if not ours:  # under the training data's own spelling, since Surprise matches ids exactly
         raws = train._users.respell(users), train._items.respell(items)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cf_lrmc.atomic import replacing
-from cf_lrmc.data.diagnostics import Diagnosis
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import ParameterError, import_extra
 from cf_lrmc.evaluation.comparison import Result
 from cf_lrmc.evaluation.contenders import SURPRISE
+from cf_lrmc.evaluation.diagnostics import Diagnosis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

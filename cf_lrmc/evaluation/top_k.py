@@ -19,9 +19,10 @@ class Popularity:
 
 
 def protocol(ratings: Ratings, k: int) -> str:
+    lowest = ratings._values[ratings._values >= ratings._liked()].min(initial=ratings.scale.high)
     return (
         f"Lists: each user's top {k} of all items in the training data that they had not rated. A "
-        f"hit is a test rating of {ratings.scale.lowest_liked:g} or more. Means are over users "
+        f"hit is a test rating of {lowest:g} or more. Means are over users "
         "with training ratings and a possible hit; coverage is the share of items on some list. "
         "Ours rank by relevance, and Surprise's factor models by predicted rating."
     )
@@ -30,7 +31,7 @@ def protocol(ratings: Ratings, k: int) -> str:
 def score_lists(algo: object, train: Ratings, test: Ratings, k: int) -> dict[str, float]:
     """For a fitted algorithm; nothing if it has no way to rank all items at once."""
     rows, columns = train._codes_of(test)
-    wanted = (test._values >= train.scale.liked) & (rows >= 0) & (columns >= 0)
+    wanted = (test._values >= train._liked()) & (rows >= 0) & (columns >= 0)
     rows, columns = rows[wanted], columns[wanted]
     users, counts = np.unique(rows, return_counts=True)
     if not len(users):

@@ -106,7 +106,8 @@ def _offer(search: _Search, damping: Damping, user: int, first: int, found: Floa
         if cursor < end and search.seen[cursor] == item:
             continue
         if len(table) and score > 0:
-            place = min(max(dot(damping.users[user], damping.items[item]), 0), len(table) - 1)
+            place = dot(damping.users[user], damping.items[item])
+            place = min(place, len(table) - 1) if place > 0 else 0  # NaN must not become an index
             below = min(int(place), len(table) - 2)
             score *= np.float32(table[below] + (place - below) * (table[below + 1] - table[below]))
         if score > scores[0]:

@@ -24,7 +24,7 @@ from cf_lrmc.data.ids import UNKNOWN
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.scale import PlainRounding
 from cf_lrmc.data.trainsets import LazyTrainset, from_trainset, is_inner_id
-from cf_lrmc.errors import ParameterError
+from cf_lrmc.errors import ParameterError, warn
 from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.plugins import pickling
@@ -38,6 +38,7 @@ _FITTED = {
     "_ratings",
     "_model",
     "_history",
+    "_fitted_with",
     "_recommender",
     "trainset",
     "bu",
@@ -63,7 +64,7 @@ class Plugin(surprise.AlgoBase):
         biased: fit a bias for each user and item.
         rounding: "none", "integer", or the "nearest" level of the rating scale.
         n_threads: by default every core. It never changes the result.
-        random_state: a seed, a `RandomState`, or None for a fresh one.
+        random_state: a seed, a `RandomState`, or None to draw from `np.random`.
         verbose: show progress on standard error.
         callback: called with each row of `history_`. Returning True stops the fit.
     """
@@ -92,7 +93,8 @@ class Plugin(surprise.AlgoBase):
         if warm_start is not None and not isinstance(warm_start, Plugin):
             raise ParameterError("warm_start takes a fitted cf-lrmc algorithm.")
         with using_threads(self.n_threads):
-            ratings = _as_ratings(trainset)
+            given = _as_ratings(trainset)
+            ratings = given._tamed()
             solver = self._solver(ratings)
             solver._check_applicable((ratings.n_users, ratings.n_items))
             ratings.scale.check_rounding(self.rounding)
@@ -108,9 +110,11 @@ class Plugin(surprise.AlgoBase):
         history = {name: [step[at] for step in fit.history] for at, name in enumerate(Step._fields)}
         held_out = [fit.held_out_rmse.get(step.iteration, math.nan) for step in fit.history]
         history["held_out_rmse"] = [spread * error for error in held_out]
-        self._adopt(ratings, self._to_model(ratings, fit, mean, spread), history)
-        # Where repeats were dropped, the caller's trainset has another mean than the model's.
-        if isinstance(trainset, surprise.Trainset) and trainset.n_ratings == len(ratings):
+        model = self._to_model(ratings, fit, mean, spread)
+        self._adopt(ratings, model, history, plain_parameters(self))
+        # Where repeats were dropped or strays tamed, the caller's trainset has another mean.
+        is_intact = ratings is given and getattr(trainset, "n_ratings", None) == len(ratings)
+        if is_intact:
             self.trainset = trainset
         return self
 
@@ -141,8 +145,15 @@ class Plugin(surprise.AlgoBase):
         )
         return RatingModel.of(ratings, mean, (bu, bi), LowRank(left, right))
 
-    def _adopt(self, ratings: Ratings, model: RatingModel, history: dict[str, list[Any]]) -> None:
-        self._ratings, self._model, self._history = ratings, model, history
+    def _adopt(
+        self,
+        ratings: Ratings,
+        model: RatingModel,
+        history: dict[str, list[Any]],
+        fitted_with: dict[str, Any],
+    ) -> None:
+        self._ratings, self._history, self._fitted_with = ratings, history, fitted_with
+        self._model = model.with_stand_ins(ratings._rows, ratings._columns)
         self._recommender: Recommender | None = None
         self.trainset = LazyTrainset(ratings)
         self.bu, self.bi = model.user_biases, model.item_biases
@@ -169,6 +180,8 @@ class Plugin(surprise.AlgoBase):
         """Predict from raw ids. `details["cold"]` says that one of them was unknown."""
         model = self._model
         row, column = model.users.code(uid), model.items.code(iid)
+        if self._overrides("estimate"):
+            return self._predict_by_estimate(uid, iid, r_ui, clip, verbose)
         details = {"was_impossible": False, "cold": UNKNOWN in (row, column)} | model.details(
             row, column
         )
@@ -178,8 +191,33 @@ class Plugin(surprise.AlgoBase):
             print(prediction)
         return prediction
 
+    def _overrides(self, *names: str) -> bool:
+        """Whether a subclass or the instance has its own version of one of these methods."""
+        return any(
+            name in vars(self) or getattr(type(self), name) is not getattr(Plugin, name)
+            for name in names
+        )
+
+    def _predict_by_estimate(
+        self, uid: Hashable, iid: Hashable, r_ui: float | None, clip: bool, verbose: bool
+    ) -> surprise.Prediction:
+        """Surprise's own way, which also handles details and `PredictionImpossible`."""
+        model = self._model
+        (user,), (item,) = model.users.respell([uid]), model.items.respell([iid])
+        found = surprise.AlgoBase.predict(self, user, item, r_ui, clip=False)
+        rounding = "nearest" if str(self.rounding) == "mode" else self.rounding
+        estimate = float(model.scale.finish(np.array(found.est), rounding, clip))
+        cold = UNKNOWN in (model.users.code(uid), model.items.code(iid))
+        prediction = surprise.Prediction(uid, iid, r_ui, estimate, {"cold": cold} | found.details)
+        if verbose:
+            print(prediction)
+        return prediction
+
     def predict_many(self, users: Iterable[Hashable], items: Iterable[Hashable]) -> Floats:
         """The prediction for each pair of raw ids."""
+        if self._overrides("estimate", "predict"):
+            pairs = zip(users, items, strict=True)
+            return np.array([self.predict(user, item).est for user, item in pairs], float)
         with using_threads(self.n_threads):
             return self._model.predict(users, items, self.rounding)[0]
 
@@ -188,6 +226,8 @@ class Plugin(surprise.AlgoBase):
     ) -> list[surprise.Prediction]:
         """`predict` for each triple, computed in one batch."""
         model, triples = self._model, list(testset)
+        if self._overrides("estimate", "predict"):
+            return list(surprise.AlgoBase.test(self, triples, verbose))
         rows, columns = model.codes([t[0] for t in triples], [t[1] for t in triples])
         with using_threads(self.n_threads):
             estimates = model.predictions(rows, columns, self.rounding).tolist()
@@ -210,15 +250,22 @@ class Plugin(surprise.AlgoBase):
         `titles` maps items to their titles; by default they are those of the `Ratings`.
         """
         if not self._recommender:
-            solver = self._solver(self._ratings)
-            with using_threads(solver.n_threads):
-                contents = gather(self._ratings, self._model, solver._draw_seed())
-            about = About(self.name, plain_parameters(self), self.rounding)
-            untitled = Recommender(contents, about, solver.n_threads)
+            if self._overrides("estimate", "predict"):
+                warn(
+                    f"Lists and model files use the factors of {type(self).__name__}, and not its "
+                    "own estimate or predict."
+                )
+            seed = self._fitted_with.get("random_state")
+            with using_threads(self.n_threads):
+                seed = self._draw_seed() if seed is None else seed
+                contents = gather(self._ratings, self._model, seed)
+            about = About(self.name, self._fitted_with | {"rounding": self.rounding}, self.rounding)
+            untitled = Recommender(contents, about, self.n_threads)
             self._recommender = untitled._with_titles(self._ratings.titles)
         if self._recommender._about.rounding != self.rounding:  # it may be set after the fit
             contents, about = self._recommender._contents, self._recommender._about
-            about = about._replace(rounding=self.rounding)
+            changed = about.parameters | {"rounding": self.rounding}
+            about = about._replace(rounding=self.rounding, parameters=changed)
             self._recommender = Recommender(contents, about, self.n_threads)
         return self._recommender if titles is None else self._recommender._with_titles(titles)
 
@@ -252,7 +299,9 @@ class Plugin(surprise.AlgoBase):
             for name, value in vars(self).items()
             if name not in _FITTED and name not in annotations(type(self))
         }
-        fitted = (self._ratings, self._model, self._history) if hasattr(self, "_model") else None
+        fitted = None
+        if hasattr(self, "_model"):
+            fitted = self._ratings, self._model, self._history, self._fitted_with
         return pickling.to_state(parameters(self), settings, fitted)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -52,12 +52,9 @@ class BayesianMF(Plugin, solvers.BayesianMF):
         fit = fit_regularised(solver, data, self.early_stopping)
         if not self.biased:
             return fit
-        counts = data.pattern.counts, data.pattern.T.counts
-        if np.sum(counts[0] == 1) >= np.sum(counts[1] == 1):
-            factors, biases = _centre_rows(fit.factors, fit.biases, counts[0])
-            return fit._replace(factors=factors, biases=biases)
+        factors, biases = _centre_rows(fit.factors, fit.biases, data.pattern.counts)
         factors, biases = _centre_rows(
-            fit.factors.T, Biases(fit.biases[1], fit.biases[0]), counts[1]
+            factors.T, Biases(biases[1], biases[0]), data.pattern.T.counts
         )
         return fit._replace(factors=factors.T, biases=Biases(biases[1], biases[0]))
 
@@ -82,11 +79,8 @@ class BayesianMF(Plugin, solvers.BayesianMF):
 
 
 def _centre_rows(factors: LowRank, biases: Biases, counts: np.ndarray) -> tuple[LowRank, Biases]:
-    """The same estimates, with zero meaning a row that has few ratings.
-
-    An unknown id drops its terms, and new users or items are most like the rarely seen ones.
-    """
-    weights = (1 / counts**2.0).astype(factors.left.dtype)
+    """The same estimates from factors whose mean is zero, so that their cosines mean something."""
+    weights = counts.astype(factors.left.dtype)
     centre, bias = (
         np.average(each, axis=0, weights=weights) for each in (factors.left, biases.rows)
     )

@@ -8,6 +8,7 @@ import pickle
 from typing import Any
 
 from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.parameters import only_plain
 from cf_lrmc.data.ids import Ids
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.scale import Scale
@@ -16,7 +17,7 @@ from cf_lrmc.recommend.rating_model import RatingModel
 
 VERSION = 1
 
-Fitted = tuple[Ratings, RatingModel, dict[str, list[Any]]]
+Fitted = tuple[Ratings, RatingModel, dict[str, list[Any]], dict[str, Any]]
 
 
 def to_state(
@@ -26,12 +27,13 @@ def to_state(
     state = {"version": VERSION, "parameters": parameters, "settings": settings}
     if not fitted:
         return state
-    ratings, model, history = fitted
+    ratings, model, history, fitted_with = fitted
     if not _is_picklable(parameters["callback"]):
         warn("The callback cannot be pickled, so the model is stored without it.")
         parameters["callback"] = None
     return state | {
         "history": history,
+        "fitted_with": fitted_with,
         "ratings": {
             "users": ratings._users.raw,
             "items": ratings._items.raw,
@@ -74,7 +76,8 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
     )
     factors = LowRank(model["pu"], model["qi"])
     fitted = RatingModel.of(ratings, model["mean"], (model["bu"], model["bi"]), factors)
-    return attributes, (ratings, fitted.with_extra_arrays(model), state["history"])
+    fitted_with = state.get("fitted_with") or only_plain(state["parameters"])
+    return attributes, (ratings, fitted.with_extra_arrays(model), state["history"], fitted_with)
 
 
 def _is_picklable(value: object) -> bool:

@@ -7,6 +7,7 @@ from typing import TypeVar, dataclass_transform
 
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.plugins.keywords import explain_keywords
 from cf_lrmc.solvers.base import Solver, parametrised
 
 PluginClass = TypeVar("PluginClass", bound=type[Plugin])
@@ -22,6 +23,7 @@ def plugin(cls: PluginClass) -> PluginClass:
     cls.__doc__ = f"{inspect.getdoc(solver)}\n\n{inspect.getdoc(Plugin)}"
     cls.__module__ = "cf_lrmc"  # pickles name the class by this, so it must be the public path
     _REGISTRY[solver.name] = parametrised(cls)
+    explain_keywords(cls)
     return cls
 
 

@@ -78,6 +78,8 @@ def unpack(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays]:
     for entry in header.pop("arrays"):
         dtype = np.dtype(_TYPES[_TYPES.index(entry["type"])])
         length = math.prod(entry["shape"]) * dtype.itemsize
+        if at % _ALIGNMENT or not all(type(n) is int and n >= 0 for n in entry["shape"]):
+            raise ValueError(f"a bad layout of {entry['name']}")
         arrays[entry["name"]] = body[at : at + length].view(dtype).reshape(entry["shape"])
         at += length + -length % _ALIGNMENT
     return header, arrays

@@ -27,6 +27,7 @@ class Contents(NamedTuple):
     picks: PickModel
     seen: Pattern  # with sorted columns
     noise: float
+    liked: float  # ratings from here up
     titles: list[str | None] | None = None
 
 
@@ -34,8 +35,9 @@ def gather(ratings: Ratings, model: RatingModel, seed: int) -> Contents:
     """Learn what users pick, beside a model of how they rate."""
     spread, rng = ratings._moments()[1], np.random.default_rng(seed)
     data = ratings._standardised(model.mean, spread).T.T  # each transposition sorts
-    liked = (model.scale.liked - model.mean) / spread
+    threshold = ratings._liked()
+    liked = (threshold - model.mean) / spread
     settings = choose_settings(data, liked, _NOISE_SHARE, rng)
     picks = fit_picks(data.with_values(data.values >= liked), settings, rng)
     seen = Pattern(data.pattern.indptr, data.pattern.indices, data.shape)
-    return Contents(model, picks, seen, _NOISE_SHARE * spread)
+    return Contents(model, picks, seen, _NOISE_SHARE * spread, threshold)

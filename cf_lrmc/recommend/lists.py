@@ -34,6 +34,7 @@ class Lists(NamedTuple):
     ratings: Floats
     cold: bool
     unknown_items: list[Hashable]
+    short: str | None = None  # why some list has fewer items than were asked for
 
 
 class Request(NamedTuple):
@@ -48,10 +49,10 @@ class Lister:
     """Makes lists. It changes nothing, so any number of threads may use it."""
 
     def __init__(self, contents: Contents, rounding: Rounding) -> None:
-        self._model, self._picks, self._seen, self._noise, _ = contents
+        self._model, self._picks, self._seen, self._noise, self._liked, _ = contents
         self._rounding = rounding
         vectors = self._picks.factors.right, self._model.item_vectors
-        self._ranker = Ranker(*vectors, self._model.scale.liked, self._noise)
+        self._ranker = Ranker(*vectors, self._liked, self._noise)
 
     def for_users(self, rows: Ints, request: Request) -> Lists:
         picks = self._picks.factors.left[rows]
@@ -74,7 +75,7 @@ class Lister:
             columns = np.array(sorted(rated), np.int32)
             values = np.array([rated[column] for column in columns.tolist()])
             model = self._model.with_user(columns, values, self._noise)
-            picks = self._picks.new_user(columns, (values >= model.scale.liked).astype(np.float32))
+            picks = self._picks.new_user(columns, (values >= self._liked).astype(np.float32))
             row = np.zeros(1, np.int32)
             lists = self._rank(model, row, picks, (row, row + len(columns), columns), request)
         else:
@@ -88,7 +89,9 @@ class Lister:
         itself = np.array([0]), np.array([1]), np.array([column])
         allowed = np.ones(catalogue.size, bool)
         found = top_n(directions[column][None], catalogue, self._length(n), allowed, itself)
-        return self._flatten(self._model, np.array([UNKNOWN]), *found)._replace(cold=False)
+        short = f"The model knows only {catalogue.size:,} items." if n >= catalogue.size else None
+        lists = self._flatten(self._model, np.array([UNKNOWN]), *found)
+        return lists._replace(cold=False, short=short)
 
     def _rank(
         self, model: RatingModel, rows: Ints, picks: Floats, seen: Seen, request: Request
@@ -102,7 +105,8 @@ class Lister:
             found = self._ranker.by_rating(users, *limits)
         else:
             found = self._ranker.by_relevance(picks, users, self._picks.settings.liking, *limits)
-        return self._flatten(model, rows, *found)._replace(unknown_items=unknown)
+        short = _why_short((found[0] >= 0).sum(axis=1), request.n, allowed)
+        return self._flatten(model, rows, *found)._replace(unknown_items=unknown, short=short)
 
     def _flatten(self, model: RatingModel, rows: Ints, items: Ints, scores: Floats) -> Lists:
         at = owners, places = np.nonzero(items >= 0)
@@ -157,6 +161,23 @@ class Lister:
         directions = np.hstack([share**0.5 * _unit_rows(part) for part, share in parts])
         counts = np.bincount(self._seen.indices, minlength=len(directions))
         return directions, Catalogue.of(directions * (counts / (counts + _HALF_TRUSTED))[:, None])
+
+
+def _why_short(lengths: Ints, n: int, allowed: NDArray[np.bool_]) -> str | None:
+    if not len(lengths) or lengths.min() >= n:
+        return None
+    eligible = int(allowed.sum())
+    reason = f"The model knows {len(allowed):,} items"
+    if eligible < len(allowed):
+        reason += f", of which the filters leave {eligible:,}"
+    if lengths.min() == eligible:
+        return f"{reason}."
+    who = "the user has" if len(lengths) == 1 else "some users have"
+    rest = f"all but {lengths.min():,}" if lengths.min() else "all"
+    reason += f", and {who} had {rest} of them. Ask with include_seen=True to list those too."
+    if not lengths.any() and eligible == len(allowed):
+        reason += " If a rating of 0 means that the user never had the item, load with missing=0."
+    return reason
 
 
 def _unit_rows(matrix: Floats) -> Floats:

@@ -10,30 +10,28 @@ import numpy as np
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Pattern
 from cf_lrmc.data.ids import Ids
-from cf_lrmc.data.scale import Rounding, Scale
+from cf_lrmc.data.scale import Rounding, Scale, checked_scale
 from cf_lrmc.errors import DataError
 from cf_lrmc.recommend.container import Arrays, pack, unpack
 from cf_lrmc.recommend.contents import About, Contents
 from cf_lrmc.recommend.picks import PickModel, PickSettings
 from cf_lrmc.recommend.rating_model import RatingModel
 
+# Products of numbers below this stay finite in single precision.
+_LARGEST = 1e12
+
 
 def write(path: str | os.PathLike[str], contents: Contents, about: About) -> None:
-    model, picks, seen, noise, titles = contents
-    for raw in (*model.users.raw, *model.items.raw):
-        if not _is_storable(raw):
-            raise DataError(
-                f"A model file holds ids that are text or numbers, not {raw!r}. "
-                "Convert the ids to text before fitting."
-            )
+    model, picks, seen, noise, liked, titles = contents
     header = about._asdict() | {
         "written_by": version("cf-lrmc"),
         "scale": model.scale,
         "mean": model.mean,
         "noise": noise,
+        "liked": liked,
         "relevance": picks.settings._asdict(),
-        "users": model.users.raw,
-        "items": model.items.raw,
+        "users": model.users.settled(),
+        "items": model.items.settled(),
         "titles": titles,
     }
     arrays: Arrays = {
@@ -55,6 +53,9 @@ def read(path: str | os.PathLike[str]) -> tuple[Contents, About]:
         contents = _assemble(header, arrays)
         about = About(str(header["algorithm"]), dict(header["parameters"]), header["rounding"])
         _require(about.rounding in get_args(Rounding), "an unknown rounding")
+        _require(
+            about.rounding != "nearest" or contents.ratings.scale.step, "no levels to round to"
+        )
     except DataError:
         raise
     except (
@@ -71,18 +72,24 @@ def read(path: str | os.PathLike[str]) -> tuple[Contents, About]:
 
 def _assemble(header: dict[str, Any], arrays: Arrays) -> Contents:
     """Kernels check no bounds, so everything that they rely on is checked here."""
-    users, items, titles = Ids(list(header["users"])), Ids(list(header["items"])), header["titles"]
+    users, items, titles = Ids(header["users"]), Ids(header["items"]), header["titles"]
+    _require(all(isinstance(each, list) for each in (users.raw, items.raw)), "ids that are no list")
     _require(all(map(_is_storable, users.raw + items.raw)), "an id that is no text or number")
     _require(0 < len(users.mapping) == len(users), "no users, or a repeated one")
     _require(0 < len(items.mapping) == len(items), "no items, or a repeated one")
     if titles is not None:
-        texts = all(isinstance(title, str | None) for title in titles)
+        texts = isinstance(titles, list) and all(isinstance(title, str | None) for title in titles)
         _require(texts and len(titles) == len(items), "titles that do not match the items")
+
+    scale = Scale(*checked_scale(header["scale"]))
+    unit = max(abs(scale.low), abs(scale.high), 1) ** 2
 
     def array(name: str, dtype: type, *shape: int) -> Any:
         found = arrays[name]
         _require(found.dtype == dtype and found.shape == shape and found.size > 0, f"a bad {name}")
-        _require(bool(np.isfinite(found).all()), f"{name} is not finite")
+        if found.dtype.kind == "f":
+            largest = _LARGEST if dtype is np.float32 else _LARGEST * unit
+            _require(-largest <= found.min() and found.max() <= largest, f"{name} is not finite")
         return found
 
     def factors(name: str, dtype: type) -> LowRank:
@@ -92,13 +99,17 @@ def _assemble(header: dict[str, Any], arrays: Arrays) -> Contents:
 
     starts = array("seen_starts", np.int64, len(users) + 1)
     seen = array("seen_items", np.int32, int(starts[-1]))
-    _require(starts[0] == 0 and (np.diff(starts) >= 0).all(), "seen_starts does not rise")
+    _require(starts[0] == 0 and (starts[1:] >= starts[:-1]).all(), "seen_starts does not rise")
     _require(seen.min() >= 0 and seen.max() < len(items), "seen_items is out of range")
+    falls = np.flatnonzero(seen[1:] <= seen[:-1]) + 1
+    _require(np.isin(falls, starts).all(), "a row of seen_items that is not sorted")
 
-    scale, settings = Scale(*header["scale"]), PickSettings(**header["relevance"])
+    settings = PickSettings(**header["relevance"])
     mean, noise = float(header["mean"]), float(header["noise"])
-    _require(all(map(math.isfinite, (*scale[:2], mean, noise, *settings))), "a bad number")
-    _require(min(noise, settings.ridge, settings.weight, scale.step or 1) > 0, "a bad setting")
+    liked = float(header.get("liked", scale.liked))
+    _require(all(abs(x) <= _LARGEST * unit for x in (mean, noise, liked)), "a bad number")
+    _require(all(0 <= x <= _LARGEST for x in settings), "a bad setting")
+    _require(min(settings.ridge, settings.weight) > 1 / _LARGEST and noise > 0, "a bad setting")
     model = RatingModel(
         users,
         items,
@@ -111,14 +122,19 @@ def _assemble(header: dict[str, Any], arrays: Arrays) -> Contents:
     model = model.with_extra_arrays(arrays)
     if model.uncertainty or model.levels or header["rounding"] == "mode":
         for name, ids in (("user_uncertainty", users), ("item_uncertainty", items)):
-            _require(array(name, np.float64, len(ids) + 1, 2)[:, 0].min() > 0, f"a bad {name}")
+            least = array(name, np.float64, len(ids) + 1, 2).min(axis=0)
+            _require(least[0] > 0 and least[1] >= 0, f"a negative variance in {name}")
     if model.levels or header["rounding"] == "mode":
         count = len(array("levels", np.float64, len(arrays["levels"])))
-        array("level_usage", np.float32, len(users) + 1, count)
-        array("level_shares", np.float64, count)
+        _require((np.diff(arrays["levels"]) > 0).all() and scale.step, "levels that do not rise")
+        usage = array("level_usage", np.float32, len(users) + 1, count)
+        shares = array("level_shares", np.float64, count)
+        _require(usage.min() >= 0 and shares.min() > 1 / _LARGEST, "a negative count of a level")
         array("level_weights", np.float64, count + 4)
     picks = PickModel(factors("picks", np.float32), settings)
-    return Contents(model, picks, Pattern(starts, seen, (len(users), len(items))), noise, titles)
+    pattern = Pattern(starts, seen, (len(users), len(items)))
+    model = model.with_stand_ins(pattern.rows(), seen) if model.uncertainty else model
+    return Contents(model, picks, pattern, noise, liked, titles)
 
 
 def _is_storable(raw: object) -> bool:

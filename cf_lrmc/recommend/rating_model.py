@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 from cf_lrmc.core.biases import Biases
@@ -20,11 +21,15 @@ from cf_lrmc.recommend.levels import LevelModel
 
 _UNCERTAINTY = ("user_uncertainty", "item_uncertainty")
 _LEVELS = ("levels", "level_usage", "level_shares", "level_weights")
+_STAND_IN_RIDGE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class RatingModel:
-    """mean + user bias + item bias + the factors' product. An unknown id drops its terms."""
+    """mean + user bias + item bias + the factors' product.
+
+    An unknown id drops its terms, unless the model has `stand_ins`.
+    """
 
     users: Ids
     items: Ids
@@ -35,6 +40,8 @@ class RatingModel:
     factors: LowRank
     uncertainty: Uncertainty | None = None
     levels: LevelModel | None = None
+    # The factors and bias of an unknown user, and of an unknown item.
+    stand_ins: tuple[Floats, Floats] | None = None
 
     @staticmethod
     def of(
@@ -62,6 +69,20 @@ class RatingModel:
             levels=LevelModel(*levels) if levels else None,
         )
 
+    def with_stand_ins(self, rows: Ints, columns: Ints) -> "RatingModel":
+        """Give a sampled model the user and the item that best stand for all the rated pairs.
+
+        Its priors have means of their own, so zero factors are not those of an ordinary id.
+        """
+        if not self.uncertainty:
+            return self
+        ones = np.ones(len(rows), np.float32)
+        rated = scipy.sparse.csr_array((ones, (rows, columns)), shape=self.factors.shape)
+        users = np.column_stack([self.factors.left, self.user_biases])
+        items = np.column_stack([self.factors.right, self.item_biases])
+        stand_ins = _stand_in(rated.T, items, users), _stand_in(rated, users, items)
+        return replace(self, stand_ins=stand_ins)
+
     def codes(self, users: Iterable[Hashable], items: Iterable[Hashable]) -> tuple[Ints, Ints]:
         rows, columns = self.users.codes(users), self.items.codes(items)
         if len(rows) != len(columns):
@@ -73,6 +94,8 @@ class RatingModel:
 
     def estimate(self, row: int, column: int) -> float:
         """One estimate, neither clipped nor rounded, without the cost of setting up a batch."""
+        if self.stand_ins and UNKNOWN in (row, column):
+            return float(self.estimates(np.array([row]), np.array([column]))[0])
         estimate = self.mean
         if row != UNKNOWN:
             estimate += self.user_biases[row]
@@ -92,6 +115,12 @@ class RatingModel:
             + known_item * self.item_biases[columns]
             + (known_user & known_item) * self.factors.at(rows, columns)
         )
+        if self.stand_ins:
+            user, item = self.stand_ins
+            at = known_item & ~known_user
+            estimates[at] += self.factors.right[columns[at]] @ user[:-1] + user[-1]
+            at = known_user & ~known_item
+            estimates[at] += self.factors.left[rows[at]] @ item[:-1] + item[-1]
         return estimates
 
     def prediction(self, row: int, column: int, rounding: Rounding, clip: bool) -> float:
@@ -143,7 +172,8 @@ class RatingModel:
 
     @cached_property
     def _unknown_user(self) -> Floats:
-        return np.append(np.zeros(self.factors.rank), [1, self.mean])
+        user = self.stand_ins[0] if self.stand_ins else np.zeros(self.factors.rank + 1)
+        return np.append(user[:-1], [1, self.mean + user[-1]])
 
     @cached_property
     def item_vectors(self) -> Floats:
@@ -191,3 +221,15 @@ class RatingModel:
         users = np.column_stack([self.factors.left, self.user_biases])
         powers, axes = np.linalg.eigh(np.cov(users, rowvar=False, ddof=0))
         return users.mean(axis=0), axes * np.sqrt(np.maximum(powers, 0))
+
+
+def _stand_in(rated: Any, rows: Floats, columns: Floats) -> Floats:
+    """The one column whose estimates are nearest to those of the rated pairs, by least squares."""
+    counts = rated @ np.ones(len(columns))
+    average = rated.sum(axis=0) @ columns / counts.sum()
+    features = np.column_stack([rows[:, :-1], np.ones(len(rows))])
+    excess = np.einsum("ij,ij->i", features, rated @ (columns - average))
+    gram = (features.T * counts) @ features
+    # The ridge keeps it near the average column in directions that few rows have.
+    gram += _STAND_IN_RIDGE * np.trace(gram) / len(gram) * np.eye(len(gram))
+    return np.asarray(average + np.linalg.solve(gram, features.T @ excess))

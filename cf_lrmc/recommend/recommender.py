@@ -35,7 +35,8 @@ class Recommender:
 
     A list is a DataFrame, best first, with `item`, `score`, the predicted `rating`, and `title`
     where there are titles. Its `attrs["cold"]` says that nothing was known of the user, and
-    `attrs["unknown_items"]` holds the items in the request that the model does not know.
+    `attrs["unknown_items"]` holds the items in the request that the model does not know. A list
+    with fewer items than were asked for has the reason in `attrs["short"]`.
     """
 
     def __init__(self, contents: Contents, about: About, n_threads: int | None = None) -> None:
@@ -70,7 +71,7 @@ class Recommender:
         """
         rows = np.array([self._contents.ratings.users.code(user)])
         request = Request(n, by, exclude, candidates, include_seen)
-        return self._frame(self._lister.for_users(rows, request))
+        return _warn_if_empty(self._frame(self._lister.for_users(rows, request)), request)
 
     def recommend_for(
         self,
@@ -83,7 +84,7 @@ class Recommender:
     ) -> pd.DataFrame:
         """As `recommend`, for someone known only by `{item: rating}`."""
         request = Request(n, by, exclude, candidates, include_seen)
-        return self._frame(self._lister.for_ratings(ratings, request))
+        return _warn_if_empty(self._frame(self._lister.for_ratings(ratings, request)), request)
 
     def recommend_all(
         self, n: int = 10, users: Iterable[Hashable] | None = None, by: By = "relevance"
@@ -92,7 +93,9 @@ class Recommender:
         blocks = list(self._blocks(n, users, by))
         table = pd.concat(blocks, ignore_index=True)
         table.attrs = {"cold": any(block.attrs["cold"] for block in blocks), "unknown_items": []}
-        return table
+        if reasons := [block.attrs["short"] for block in blocks if "short" in block.attrs]:
+            table.attrs["short"] = reasons[0]
+        return _warn_if_empty(table, Request(n))
 
     def similar_items(self, item: Hashable, n: int = 10) -> pd.DataFrame:
         """The items most like this one. `rating` is that of an average user."""
@@ -127,6 +130,8 @@ class Recommender:
             )
         frame = pd.DataFrame(columns)
         frame.attrs = {"cold": lists.cold, "unknown_items": lists.unknown_items}
+        if lists.short:
+            frame.attrs["short"] = lists.short
         return frame
 
     def _with_titles(self, titles: Titles) -> Recommender:
@@ -140,3 +145,11 @@ class Recommender:
         titled = copy.copy(self)
         titled._contents = self._contents._replace(titles=aligned if any(aligned) else None)
         return titled
+
+
+def _warn_if_empty(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Whoever gives filters expects that they may leave nothing."""
+    is_filtered = request.candidates is not None or not isinstance(request.exclude, tuple)
+    if frame.empty and "short" in frame.attrs and not is_filtered:
+        warn(f"There is nothing to list. {frame.attrs['short']}")
+    return frame

@@ -69,4 +69,4 @@ class Solver(ABC):
         """The seed of one fit, from any `random_state` that Surprise would take."""
         if isinstance(self.random_state, int):
             return self.random_state
-        return int((self.random_state or np.random.RandomState()).randint(2**31 - 1))
+        return int((self.random_state or np.random).randint(2**31 - 1))

@@ -34,6 +34,10 @@ def test_planted_tastes_are_counted_and_noise_is_not(rng):
     assert "No taste" in str(cf_lrmc.diagnose(cf_lrmc.load(shuffled)))
 
 
+def test_many_faint_tastes_count_too():
+    assert cf_lrmc.diagnose(cf_lrmc.load("ml-small")).suggested_rank >= 10
+
+
 def test_the_command_counts_islands_and_short_rows(cli):
     island = pd.DataFrame({"user": "x", "item": ["y", "z"], "rating": 3})
     pd.concat([stars(), island]).to_csv("a.csv", index=False)

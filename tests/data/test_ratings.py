@@ -5,7 +5,7 @@ import pytest
 from cf_lrmc import DataError, DataWarning, Ratings
 from cf_lrmc.data.ids import Ids
 from cf_lrmc.data.scale import Scale, find_scale
-from tests.helpers import triples
+from tests.helpers import stars, triples
 
 FRAME = pd.DataFrame({"user": [7, 7, 9], "item": ["a", "b", "a"], "rating": [0.0, 2.5, 5.0]})
 
@@ -84,3 +84,54 @@ def test_bad_scales(scale):
 def test_levels_are_exact_decimals():
     found = Scale(0.1, 0.9, 0.1).finish(np.array([-3, 0.31, 0.68, 7]), "nearest")
     assert found.tolist() == [0.1, 0.3, 0.7, 0.9]
+
+
+@pytest.mark.parametrize(
+    ("stray", "rows", "said"),
+    [
+        (55, [7], "55 in row 7. Correct"),
+        (-40, [7, 9], "-40 in row 7 and 1 more"),
+        (99, range(0, 1500, 3), "give missing=99"),
+        (-1, range(5, 300), "-1 in row 5 .* missing=-1"),
+        (3.7, [2], "between them: 3.7 in row 2"),
+    ],
+)
+def test_stray_values_are_named_and_do_not_set_the_scale(stray, rows, said):
+    frame = stars(70, 50).astype({"rating": float})
+    frame.loc[rows, "rating"] = stray
+    with pytest.warns(DataWarning, match=said):
+        ratings = Ratings.from_frame(frame)
+    assert (ratings.scale, len(ratings)) == ((1, 5, 1), len(frame))
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: np.ceil(rng.lognormal(1, 1.5, 5000)),
+        lambda rng: rng.standard_normal(5000),
+        lambda rng: rng.choice([-1, 0, 1, 2], 5000),
+        lambda rng: rng.choice([1, 2, 10], 5000, p=[0.9, 0.08, 0.02]),
+        lambda rng: rng.choice([1, 2, 3, 5], 5000, p=[0.1, 0.0005, 0.2, 0.6995]),
+        lambda rng: rng.integers(0, 100, 5000),
+    ],
+)
+def test_tails_and_rare_levels_are_not_strays(rng, draw):
+    values = draw(rng).astype(float)
+    assert find_scale(values, None)[:2] == (values.min(), values.max())
+
+
+def test_a_full_table_of_zeros_and_ones_is_questioned():
+    rows = [(user, item, (user + item) % 3 // 2) for user in range(9) for item in range(6)]
+    with pytest.warns(DataWarning, match="missing=0"):
+        Ratings.from_frame(pd.DataFrame(rows))
+
+
+@pytest.mark.parametrize("user", [2.0**62, np.float32(2**25), "1.23457E+17"])
+def test_ids_that_have_lost_digits_warn(user):
+    with pytest.warns(DataWarning, match="may have merged"):
+        Ratings.from_frame(FRAME[:2].assign(user=np.full(2, user)))
+
+
+def test_ids_that_would_be_stored_alike_are_refused_on_the_way_in():
+    with pytest.raises(DataError, match="both written 'a'"):
+        Ratings.from_frame(FRAME.assign(user=["a", b"a", "b"]))

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
+from surprise import PredictionImpossible
 from surprise.model_selection import GridSearchCV, KFold, RandomizedSearchCV, cross_validate
 
 import cf_lrmc
@@ -153,3 +154,63 @@ def test_seeds():
     a, b, c, d = (cf_lrmc.ASD(random_state=state).fit(trainset(TRAIN)).pu for state in states)
     assert not np.array_equal(a, b)
     assert_array_equal(c, d)
+
+
+def test_no_seed_follows_numpys_global_one():
+    def factors(seed):
+        np.random.seed(seed)  # noqa: NPY002
+        return cf_lrmc.ASD(random_state=None).fit(trainset(TRAIN)).pu
+
+    assert_array_equal(factors(1), factors(1))
+    assert not np.array_equal(factors(1), factors(2))
+
+
+class Cautious(ALS):
+    def __init__(self, level):
+        super().__init__(rank=2)
+        self.level = level
+
+    def fit(self, trainset):
+        self.busiest = max(map(len, trainset.ur.values()))
+        return super().fit(trainset)
+
+    def estimate(self, u, i):
+        if not self.trainset.knows_user(u):
+            raise PredictionImpossible("who?")
+        return self.level
+
+
+def test_a_subclass_estimates_for_itself_everywhere():
+    algo = Cautious(2.0).fit(trainset(TRAIN))
+    known, unknown = algo.test([("u1", "i1", 3), ("new", "i1", 3)])
+    assert (known.est, unknown.details["reason"]) == (2, "who?")
+    assert set(predictions(algo)) == {2}
+    found = cf_lrmc.compare([Cautious(2.0)], TRAIN, folds=2)
+    assert found.mae[0] == pytest.approx(abs(TRAIN.rating - 2).mean(), abs=1e-3)
+    with pytest.warns(DataWarning, match="not its own estimate"):
+        algo.to_recommender()
+
+
+def test_a_subclass_predicts_for_itself_everywhere():
+    class Shifted(ALS):
+        def predict(self, *arguments, **options):
+            found = super().predict(*arguments, **options)
+            return found._replace(est=found.est + 10)
+
+    algo = Shifted().fit(trainset(TRAIN))
+    assert min(algo.test([("u1", "i1", 3)])[0].est, *predictions(algo)) >= 11
+
+
+@pytest.mark.parametrize(
+    ("keyword", "advice"),
+    [
+        ("n_factors", "rank="),
+        ("n_epochs", "max_iter="),
+        ("reg_all", "reg="),
+        ("lr_all", "Leave out"),
+        ("rnak", "mean rank="),
+    ],
+)
+def test_a_foreign_keyword_is_answered_with_ours(keyword, advice):
+    with pytest.raises(TypeError, match=advice):
+        ALS(**{keyword: 5})

@@ -59,7 +59,26 @@ def test_the_mode_hits_more_often_and_survives_storing(algo):
 
 def test_a_stored_posterior_opens_whole():
     expected, algo = pickle.loads((ROOT / "tests/stored/plugin-1-bayesian-mf.pickle").read_bytes())
-    assert_allclose(algo.predict_proba(["u1", "new"], ["i1", "i2"]), expected)
+    assert_allclose(algo.predict_proba(["u1"], ["i1"]), expected[:1])
+
+
+def test_unknown_ids_get_ordinary_ratings_wherever_the_factors_are_centred(algo):
+    """Stored models have factors whose mean is far from zero."""
+    state, shift = algo.__getstate__(), np.full(algo.qi.shape[1], 0.3)
+    state["model"] |= {"qi": algo.qi + shift, "bu": algo.bu - algo.pu @ shift}
+    state["model"]["bi"] = algo.bi - state["model"]["qi"] @ shift
+    state["model"]["pu"] = algo.pu + shift
+    moved = BayesianMF.__new__(BayesianMF)
+    moved.__setstate__(state)
+    moved.to_recommender().save("model.lrmc")
+    loaded, new = cf_lrmc.Recommender.load("model.lrmc"), ["new"] * len(TEST)
+    for predict in (algo.predict_many, moved.predict_many, loaded.predict):
+        for pairs in ((TEST.user, new), (new, TEST.item)):
+            errors = predict(*pairs) - TEST.rating
+            assert abs(errors.mean()) < 0.03
+            assert errors.std() < 0.96 * TEST.rating.std()
+    listed = loaded.recommend("new", by="rating")
+    assert_allclose(listed.score.clip(0.5, 5), loaded.predict(new[:10], listed.item), atol=1e-4)
 
 
 def test_a_continuous_scale_has_no_levels(rng):

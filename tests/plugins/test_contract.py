@@ -3,6 +3,7 @@
 import copy
 import inspect
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,6 +12,7 @@ import surprise
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cf_lrmc
+from cf_lrmc.data.synthetic import synthetic_frame
 from tests.helpers import rmse, split, stars, trainset, triples
 
 TRAIN, TEST = split(stars())
@@ -37,8 +39,10 @@ def predictions(algo):
 def test_is_exported_and_documented(cls):
     assert getattr(cf_lrmc, cls.__name__) is cls
     assert cls.__name__ in cf_lrmc.__all__
-    for word in ("Objective", "Update", "Cost", "Paper", *inspect.signature(cls).parameters):
-        assert word in cls.__doc__
+    for heading in ("Objective", "Update", "Cost", "Papers?"):
+        assert re.search(rf"(?m)^{heading}: \S", inspect.getdoc(cls))
+    described = re.findall(r"(?m)^    ((?:\w+, )*\w+): \S", inspect.getdoc(cls))
+    assert set(", ".join(described).split(", ")) == set(inspect.signature(cls).parameters)
 
 
 def test_finds_the_planted_tastes(fitted):
@@ -61,7 +65,17 @@ def test_the_formula_of_surprises_svd_holds(fitted):
     expected = mean + fitted.bu[u] + fitted.bi[i] + fitted.pu[u] @ fitted.qi[i]
     assert fitted.predict("u1", "i1", clip=False).est == pytest.approx(expected)
     assert fitted.estimate(u, i) == pytest.approx(expected)
-    assert fitted.estimate("UKN__x", i) == pytest.approx(mean + fitted.bi[i])
+    if not isinstance(fitted, cf_lrmc.BayesianMF):
+        assert fitted.estimate("UKN__x", i) == pytest.approx(mean + fitted.bi[i])
+
+
+def test_unknown_ids_are_predicted_as_well_as_biases_would(cls):
+    frame = synthetic_frame(60, 45, 3000)
+    is_cold = frame.user % 4 == 0, frame.item % 4 == 0
+    train = trainset(frame[~is_cold[0] & ~is_cold[1]])
+    algo, baseline = cls(max_iter=20).fit(train), surprise.BaselineOnly(verbose=False).fit(train)
+    for cold in is_cold:
+        assert rmse(algo, frame[cold]) < 1.03 * rmse(baseline, frame[cold])
 
 
 def test_the_recommender_and_its_file_agree_with_the_plugin(fitted):

@@ -1,10 +1,15 @@
+import itertools
 import json
+import pickle
 import signal
 import subprocess
 import sys
+import uuid
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cf_lrmc
@@ -40,8 +45,36 @@ def test_ids_keep_their_types():
     rec = fit(frame).to_recommender()
     rec.save(PATH)
     assert Recommender.load(PATH).recommend_all().equals(rec.recommend_all())
-    with pytest.raises(DataError, match="Convert the ids to text"):
-        fit(frame.assign(user=[(user,) for user in frame.user])).to_recommender().save(PATH)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda n: uuid.UUID(int=n),
+        lambda n: Decimal(f"{n}.0000"),
+        lambda n: Decimal(f"{n}.50"),
+        lambda n: Decimal(f"{10**20 + n}.1"),
+        lambda n: n + 0.25,
+        lambda n: pd.Timestamp(2020, 1, 1, n),
+        lambda n: (n, "a"),
+    ],
+)
+def test_ids_of_any_type_are_saved_and_found_as_they_are_and_as_text(make):
+    frame = stars(6, 8)
+    rec = fit(frame.assign(user=[make(int(user[1:])) for user in frame.user])).to_recommender()
+    rec.save(PATH)
+    expected = rec.recommend(make(2), n=1)
+    assert not expected.attrs["cold"]
+    for each, user in itertools.product([rec, Recommender.load(PATH)], [make(2), str(make(2))]):
+        assert each.recommend(user, n=1).equals(expected)
+
+
+def test_the_file_records_the_parameters_of_the_fit():
+    algo = fit(stars())
+    algo.reg, algo.rounding = 99, "none"
+    pickle.loads(pickle.dumps(algo)).to_recommender().save(PATH)
+    recorded = container.unpack(PATH)[0]["parameters"]
+    assert (recorded["reg"], recorded["rounding"]) == (cf_lrmc.ALS().reg, "none")
 
 
 @pytest.mark.parametrize(
@@ -70,6 +103,10 @@ def test_a_damaged_file_is_refused_with_the_cause(content, damage, cause):
         lambda header, arrays: arrays.update(item_factors=arrays["item_factors"][1:]),
         lambda header, arrays: header.pop("scale"),
         lambda header, arrays: header.update(noise=0),
+        lambda header, arrays: arrays["seen_starts"].put([1, 2, 3], [2**40, 2**63 - 1, -(2**62)]),
+        lambda header, arrays: arrays["seen_items"][:2].__imul__(0),
+        lambda header, arrays: header.update(titles=dict.fromkeys(header["items"], "x")),
+        lambda header, arrays: header.update(scale=[5, 1, 1]),
     ],
 )
 def test_a_valid_checksum_does_not_excuse_nonsense(content, change):

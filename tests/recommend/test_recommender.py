@@ -156,3 +156,22 @@ def test_everyones_lists_take_no_users_by_items_array(movielens):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < movielens[1].n_users * movielens[1].n_items
+
+
+@pytest.mark.filterwarnings("ignore:The scale is taken")
+@pytest.mark.parametrize("scale", [None, (1, 55)])
+def test_one_stray_rating_does_not_spoil_the_lists(rng, scale):
+    pairs = [(user, item) for user in range(200) for item in rng.choice(60, 20, replace=False)]
+    frame = pd.DataFrame([(u, i, 5 if u % 2 == i % 2 else 1) for u, i in pairs])
+    frame.loc[7, 2] = 55
+    found = cf_lrmc.ALS().fit(cf_lrmc.load(frame, scale=scale)).to_recommender().recommend_all()
+    assert np.mean(found.user % 2 == found.item % 2) > 0.95
+
+
+def test_a_short_list_says_why(rec):
+    assert "short" not in rec.recommend("u1").attrs
+    assert f"all but {30 - len(RATED)} of" in rec.recommend("u1", n=29).attrs["short"]
+    assert "filters leave 0." in rec.recommend("u1", candidates=["new"]).attrs["short"]
+    assert "some users" in rec.recommend_all(n=20).attrs["short"]
+    with pytest.warns(cf_lrmc.DataWarning, match="nothing to list.*had all of them"):
+        rec.recommend_for(dict.fromkeys(FRAME.item, 3))

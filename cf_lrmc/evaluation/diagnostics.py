@@ -12,12 +12,15 @@ from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.kernels.jit import Ints
 from cf_lrmc.kernels.threads import using_threads
+from cf_lrmc.plugins.selection import MAX_RANK, hold_out
+from cf_lrmc.solvers.alternating.als import ALS, RATINGS_REG
 
 _SPECTRUM, _PASSES = 40, 12
 _CLEAR_OF_NOISE, _BALANCING_ROUNDS = 1.05, 4
 _AMPLE_OVERSAMPLING = 3
 _HIGH_COHERENCE = 10
 _MOST_FOR_SAMPLING = 5_000_000
+_SWEEPS, _SHARE_OF_GAIN = 8, 0.99
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Diagnosis:
     @property
     def advice(self) -> list[str]:
         advice = []
-        if self.spectrum[0] <= _CLEAR_OF_NOISE * self.noise_level:
+        if self.spectrum[0] <= _CLEAR_OF_NOISE * self.noise_level and self.suggested_rank == 1:
             advice.append("No taste stands out from the noise: expect little gain over biases.")
         if self.oversampling < _AMPLE_OVERSAMPLING:
             advice.append(
@@ -101,15 +104,16 @@ def diagnose(ratings: Ratings, rank: int | None = None) -> Diagnosis:
         raise ParameterError(f"rank must lie between 1 and {highest:,} for this data, not {rank}.")
     rng = np.random.default_rng(0)
     with using_threads(None):
+        ratings = ratings._tamed()
         data = ratings._standardised(*ratings._moments())
-        tastes = _tastes(data)
-        svd = leading_svd(tastes, max(_SPECTRUM, rank or 0), rng, _PASSES)
+        tastes, useful = _tastes(data), _useful_rank(data, rng)
+        svd = leading_svd(tastes, max(_SPECTRUM, useful, rank or 0), rng, _PASSES)
         # Random signs keep each rating's size and place, and destroy any structure among them.
         signs = 2 * rng.integers(2, size=len(data), dtype=np.int8) - 1
         noise = leading_svd(tastes.with_values(tastes.values * signs), 1, rng, 2 * _PASSES).s[0]
         blocks = connected_blocks(data)
 
-    suggested = max(int(np.sum(svd.s > _CLEAR_OF_NOISE * noise)), 1)
+    suggested = max(int(np.sum(svd.s > _CLEAR_OF_NOISE * noise)), useful, 1)
     rank, per_user, per_item = rank or suggested, data.pattern.counts, data.pattern.T.counts
     freedom = degrees_of_freedom(data.shape, rank)
     return Diagnosis(
@@ -143,6 +147,26 @@ def _tastes(data: Observations) -> Observations:
         sums = squares.row_sums(), squares.T.row_sums()
         tastes = tastes.scaled(*(np.maximum(s / (s.mean() or 1), 1) ** -0.25 for s in sums))
     return tastes
+
+
+def _useful_rank(data: Observations, rng: np.random.Generator) -> int:
+    """How many factors of a wide, regularised model bring nearly all of its held-out gain.
+
+    Many tastes that are each too faint to clear the noise can still predict well together.
+    """
+    changes = []
+    for shown, hidden in hold_out(data, rng):
+        run = ALS(reg=RATINGS_REG, biased=True)._start(shown, MAX_RANK, 0)
+        run.advance_to(_SWEEPS)
+        errors = hidden.residual((run.latest.biases or fit_biases(shown)).matrix()).values[:, None]
+        u, s, v = run.latest.model.svd()
+        estimates = np.cumsum(u[hidden.pattern.rows()] * s * v[hidden.pattern.indices], axis=1)
+        changes.append(errors**2 - (errors - estimates) ** 2)
+    gains = np.concatenate(changes).astype(np.float64)
+    means = gains.mean(axis=0)
+    if means.max() <= 2 * gains[:, means.argmax()].std() / len(gains) ** 0.5:
+        return 0
+    return int(np.argmax(means >= _SHARE_OF_GAIN * means.max())) + 1
 
 
 def _spread(counts: Ints) -> dict[str, float]:

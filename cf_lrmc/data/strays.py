@@ -1,0 +1,71 @@
+"""Values that are probably no ratings: slips of the hand, and markers for a missing one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cf_lrmc.kernels.jit import Floats
+
+_MARKERS = (-9999, -999, -99, -9, -1, 99, 999, 9999)
+_SAMPLE = 100_000
+# Fewer ratings than this have no bulk to compare a value with.
+_FEWEST = 50
+# The share of the ratings at either end that may be slips.
+_RARE = 0.005
+_FULL_END = 0.02
+
+
+class Bulk(NamedTuple):
+    """The range of the ratings, without the stray values."""
+
+    low: float
+    high: float
+
+
+def sample_of(values: Floats) -> Floats:
+    """Evenly spread over the table, and enough to tell what is usual."""
+    return values[:: len(values) // _SAMPLE | 1]
+
+
+def find_bulk(values: Floats) -> Bulk:
+    """Leave out markers, and rare values that lie further from the rest than the rest is wide.
+
+    A heavy tail, as counts have, thins out long before its end, and so it stays whole.
+    """
+    whole = Bulk(float(values.min()), float(values.max()))
+    usual = _without_markers(np.sort(sample_of(values)))
+    rare = max(int(_RARE * len(usual)), 1) if len(usual) >= _FEWEST else 0
+    low, high = float(usual[rare]), float(usual[-1 - rare])
+    if not (width := high - low) or whole == (low, high):
+        return whole
+
+    tails = np.unique(np.r_[low, high, values[(values < low) | (values > high)]])
+    if _starts_at_zero(usual):
+        tails = tails[tails != -1]
+    near = tails[(low - width <= tails) & (tails <= high + width)]
+    # The share of the ratings near either end is large on a bounded scale, and tiny in a tail.
+    ends = np.mean(usual <= low + width / 4), np.mean(usual >= high - width / 4)
+    lowest = near[0] if ends[0] > _FULL_END or tails[0] < 0 <= low else tails[0]
+    highest = near[-1] if ends[1] > _FULL_END or is_marker(tails[-1]) else tails[-1]
+    return Bulk(float(lowest), float(highest))
+
+
+def is_marker(value: float) -> bool:
+    return value in _MARKERS
+
+
+def _without_markers(ordered: Floats) -> Floats:
+    """A marker may be common, so it is known by its value and by standing apart at one end."""
+    for marker in (ordered[-1], ordered[0]):
+        rest = ordered[ordered != marker]
+        if not is_marker(marker) or len(np.unique(rest)) < 3:
+            continue
+        gap = max(marker - rest[-1], rest[0] - marker)
+        if gap > rest[-1] - rest[0] or (marker == -1 and _starts_at_zero(rest)):
+            ordered = rest
+    return ordered
+
+
+def _starts_at_zero(ordered: Floats) -> bool:
+    """On a scale such as 0 to 10, -1 is no level. On one such as -1 to 2 it is."""
+    return bool(ordered[0] >= 0 and ordered[-1] >= 5)
