@@ -66,6 +66,8 @@ class Completion:
 def complete(
     matrix: ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix,
     algorithm: str,
+    *,
+    check: bool = True,
     **parameters: Any,
 ) -> Completion:
     """Fill in a low-rank matrix by one published algorithm, in double precision.
@@ -74,6 +76,7 @@ def complete(
         matrix: an array with NaN for missing entries, or a SciPy sparse matrix, whose stored
             zeros count as observed.
         algorithm: a name from `algorithms()`.
+        check: whether to examine the answer, and warn if it is in doubt.
         parameters: the solver's own. Without a `rank`, it is estimated from the entries.
     """
     solver = find_algorithm(algorithm)._solver_class(**parameters)
@@ -86,9 +89,10 @@ def complete(
         run = solver._in_units(unit)._start(data, _choose_rank(solver, data, seed), seed)
         run.finish(solver.name, solver.callback, solver.verbose)
         model = run.latest.model
-        warn_if_undetermined(data, numerical_rank(model) if solver._finds_rank else model.rank)
+        if check:
+            warn_if_undetermined(data, numerical_rank(model) if solver._finds_rank else model.rank)
 
-    if run.stop_reason == "max_iter" and "max_iter" not in parameters and solver.tol:
+    if check and run.stop_reason == "max_iter" and "max_iter" not in parameters and solver.tol:
         warn(
             f"{solver.name} was still improving after {solver.max_iter:,} iterations, at a "
             f"relative residual of {run.history[-1].residual:.1e}. Raise max_iter, or try another "

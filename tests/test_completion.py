@@ -43,7 +43,7 @@ def test_noisy_data_stalls_near_the_truth():
 
 
 def test_limits_and_history():
-    done = complete(GAPPY, "lmafit", rank=2, max_iter=7, tol=0)
+    done = complete(GAPPY, "lmafit", rank=2, max_iter=7, tol=0, check=False)
     assert (done.n_iter, done.stop_reason) == (7, "max_iter")
     error = np.nansum((GAPPY - done.to_dense()) ** 2) / np.nansum(GAPPY**2)
     assert done.history.residual.iloc[-1] == pytest.approx(np.sqrt(error))
@@ -92,6 +92,7 @@ def test_masked_entries_are_missing():
 def test_says_when_the_data_cannot_determine_the_answer(matrix, cause):
     with pytest.warns(DataWarning, match=cause):
         complete(matrix, "lmafit", rank=2, max_iter=5)
+    complete(matrix, "lmafit", rank=2, max_iter=5, check=False)
 
 
 @pytest.mark.parametrize(
