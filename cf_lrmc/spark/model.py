@@ -1,124 +1,131 @@
 """A fitted model whose users stay on the cluster."""
 
 import json
-import math
 import os
-import pickle
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column, DataFrame, SparkSession, functions
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame, SparkSession, functions
 from pyspark.sql.types import StructType
 
 from cf_lrmc.core.low_rank import LowRank
-from cf_lrmc.data.ids import Ids
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.scale import Scale
 from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.kernels.threads import using_threads
-from cf_lrmc.kernels.top_n import Catalogue, top_n
 from cf_lrmc.recommend.contents import About, gather
 from cf_lrmc.recommend.rating_model import RatingModel
 from cf_lrmc.recommend.recommender import Recommender, Titles
-from cf_lrmc.spark.blocks import State
+from cf_lrmc.spark.frames import by_position, check_classic
+from cf_lrmc.spark.ids import IdColumn, check_id_type, with_join_key
+from cf_lrmc.spark.scoring import Scorer, as_matrix
 
 VERSION = 1
-_WHOLE = r"^(-?\d+)\.0$"
-_ROWS_PER_BATCH = 8192
 # What a Recommender takes at its peak, while it learns what users pick.
 _BYTES_PER_RATING, _BYTES_PER_ROW = 70, 3000
 
 
 class SparkModel:
-    """Get one from `cf_lrmc.spark.fit` or `cf_lrmc.spark.load`.
+    """A model on a cluster. Get one from `cf_lrmc.spark.fit` or `cf_lrmc.spark.load`.
 
-    A user's or item's `vector` is its factors and then its bias, in the units of the ratings.
+    The examples of its methods go on from the example of `fit`.
     """
 
     def __init__(self, users: DataFrame, items: Any, about: dict[str, Any]) -> None:
         self._users, self._items, self._about = users, items, about
         self._scale, self._rounding = Scale(*about["scale"]), about["parameters"]["rounding"]
-        shared = items["item"].combine_chunks(), _matrix(items["vector"])
-        self._shared = users.sparkSession.sparkContext.broadcast(shared)
+        ids, vectors = items["item"].combine_chunks(), as_matrix(items["vector"])
+        scorer = Scorer(ids, vectors, about["mean"], self._scale, self._rounding)
+        self._scorer = users.sparkSession.sparkContext.broadcast(scorer)
 
     def transform(self, pairs: DataFrame, *, user: str = "user", item: str = "item") -> DataFrame:
-        """Add the column `prediction`. An unknown user or item drops its terms."""
-        if missing := {user, item} - set(pairs.columns):
-            raise DataError(f"There is no column {missing.pop()!r}. Name it with user= or item=.")
-        pairs, shared = pairs.drop("prediction"), self._shared
-        mean, scale, rounding = self._about["mean"], self._scale, self._rounding
-        known = self._users.select(
-            functions.col("user").alias("_user"), functions.col("vector").alias("_vector")
-        )
-        same_type = pairs.schema[user].dataType == known.schema["_user"].dataType
-        ours, theirs = (
-            each if same_type else _spelling(each) for each in (known["_user"], pairs[user])
-        )
+        """Predict the rating of each row's user for its item.
 
-        def predict(batches: Any) -> Iterator[Any]:
-            ids, item_vectors = shared.value
-            item_vectors = np.pad(item_vectors, ((0, 1), (0, 0)))
-            for batch in batches:
-                found = batch[item].type == ids.type
-                asked, held = (
-                    a if found else pc.replace_substring_regex(a.cast(pa.string()), _WHOLE, r"\1")
-                    for a in (batch[item], ids)
-                )
-                theirs = item_vectors[pc.index_in(asked, held).fill_null(-1).to_numpy()]
-                ours = np.zeros_like(theirs)
-                ours[np.array(batch["_vector"].is_valid())] = _matrix(
-                    batch["_vector"], theirs.shape[1]
-                )
-                estimates = mean + ours[:, -1] + theirs[:, -1] + (ours * theirs)[:, :-1].sum(axis=1)
-                prediction = pa.array(scale.finish(estimates, rounding))
-                yield batch.drop_columns("_vector").append_column("prediction", prediction)
+        The ids need not have the types that they had in training: 196, 196.0 and "196" are one id.
+        An unknown or null id adds no bias and no factors to the mean rating.
 
-        schema = StructType(pairs.schema.fields.copy()).add("prediction", "double")
-        return pairs.join(known, ours == theirs, "left").drop("_user").mapInArrow(predict, schema)
+        Args:
+            pairs: a DataFrame with a column of users and a column of items.
+            user: the name of the users' column, as it stands in `pairs.columns`.
+            item: the name of the items' column.
+
+        Returns:
+            The rows of `pairs`, in any order, with a new or replaced last column `prediction`.
+
+        Raises:
+            DataError: if a column is missing or repeated, or has a type such as an array.
+            ParameterError: if `pairs` comes from Spark Connect.
+
+        Examples:
+            >>> pairs = spark.createDataFrame([("new", "new")], ["user", "item"])
+            >>> model.transform(pairs).collect()  # the mean rating
+            [Row(user='new', item='new', prediction=3.0)]
+        """
+        check_classic(pairs, DataFrame)
+        pairs = pairs.drop("prediction")
+        names, plain = pairs.columns, by_position(pairs)
+        user, item = (
+            plain.columns[_find_ids(pairs, role, name)]
+            for role, name in (("user", user), ("item", item))
+        )
+        known = (
+            with_join_key(self._users.select("user", "vector"), "user")
+            .groupBy("key")
+            .agg(functions.collect_list(functions.struct("user", "vector")).alias("candidates"))
+        )
+        joined = with_join_key(plain, user).join(known, "key", "left").drop("key")
+        scorer, schema = self._scorer, StructType([*plain.schema]).add("prediction", "double")
+        scored = joined.mapInArrow(lambda rows: scorer.value.predict(rows, user, item), schema)
+        return scored.toDF(*names, "prediction")
 
     def recommend_all(self, n: int = 10, by: str = "rating") -> DataFrame:
-        """Each user's best unrated items, as `user`, `rank`, `item`, `score` and `rating`."""
+        """List the best items that each user has not rated.
+
+        Args:
+            n: the greatest length of a list.
+            by: the order, which must be "rating". For "relevance", use `to_recommender`.
+
+        Returns:
+            The columns `user`, `rank` (from 1), `item`, `score` and `rating`, which is the score
+            clipped to the scale and rounded. Ids have the types that they had in training.
+
+        Raises:
+            ParameterError: if `n` is below 1, or `by` is not "rating".
+
+        Examples:
+            >>> model.recommend_all(n=1).where("user = 'ann'").first().item
+            'up'
+        """
         if by != "rating" or not isinstance(n, int) or n < 1:
             raise ParameterError(
                 'On Spark, lists are by="rating" and n is at least 1. For lists by relevance, '
                 "which are better, use to_recommender()."
             )
-        shared, mean, scale, rounding = (
-            self._shared,
-            self._about["mean"],
-            self._scale,
-            self._rounding,
-        )
-
-        def rank(batches: Any) -> Iterator[Any]:
-            ids, item_vectors = shared.value
-            catalogue, allowed = Catalogue.of(item_vectors), np.ones(len(ids), bool)
-            for batch in batches:
-                vectors, bounds = (
-                    _matrix(batch["vector"], item_vectors.shape[1]),
-                    np.array(batch["seen"].offsets),
-                )
-                offsets, vectors[:, -1] = mean + vectors[:, -1], 1
-                seen = bounds[:-1], bounds[1:], np.array(batch["seen"].values)
-                items, scores = top_n(vectors, catalogue, min(n, len(ids)), allowed, seen)
-                at = owners, places = np.nonzero(items >= 0)
-                scores = scores[at] + offsets[owners]
-                columns = batch["user"].take(owners), places + 1, ids.take(items[at]), scores
-                names = ["user", "rank", "item", "score", "rating"]
-                yield pa.record_batch([*columns, scale.finish(scores, rounding)], names)
-
-        user, item = self._about["id_types"]
+        scorer, (user, item) = self._scorer, self._about["id_types"]
         schema = f"user {user}, rank long, item {item}, score double, rating double"
-        return self._users.select("user", "vector", "seen").mapInArrow(rank, schema)
+        users = self._users.select("user", "vector", "seen")
+        return users.mapInArrow(lambda rows: scorer.value.recommend(rows, n), schema)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write Parquet files to a new folder on any file system that Spark can write to."""
+        """Write the model and its ratings as Parquet files, for `cf_lrmc.spark.load`.
+
+        Args:
+            folder: a new folder on any file system that Spark can write to.
+
+        Raises:
+            pyspark.errors.AnalysisException: if the folder already holds a model, which is kept.
+
+        Examples:
+            >>> import tempfile
+            >>> folder = tempfile.mkdtemp()
+            >>> model.save(folder)
+        """
         session, folder = self._users.sparkSession, os.fspath(folder)
         self._users.write.parquet(f"{folder}/users")
-        session.createDataFrame(self._items).write.parquet(f"{folder}/items")
+        schema = f"item {self._about['id_types'][1]}, vector array<float>"
+        session.createDataFrame(self._items, schema).write.parquet(f"{folder}/items")
         # Last, so that a folder without it is known to be unfinished.
         about = json.dumps(self._about | {"version": VERSION})
         session.createDataFrame([(about,)], "about string").coalesce(1).write.text(
@@ -126,7 +133,23 @@ class SparkModel:
         )
 
     def to_recommender(self, titles: Titles | None = None, max_bytes: float = 8e9) -> Recommender:
-        """Collect the model and its ratings on the driver, if they take at most `max_bytes`."""
+        """Collect the model and its ratings on the driver.
+
+        Args:
+            titles: the title of each item, by its id.
+            max_bytes: the most memory that the driver may need for it.
+
+        Returns:
+            A `cf_lrmc.Recommender` that predicts the same ratings, and needs no Spark. It holds
+            the ids as `cf_lrmc.load` would.
+
+        Raises:
+            DataError: if the model needs more than `max_bytes`.
+
+        Examples:
+            >>> model.to_recommender({"up": "Up"}).recommend("ann", by="rating").title.tolist()
+            ['Up']
+        """
         about, parameters = self._about, self._about["parameters"]
         size = _BYTES_PER_RATING * about["ratings"] + _BYTES_PER_ROW * (
             about["users"] + len(self._items)
@@ -139,14 +162,14 @@ class SparkModel:
         users = self._users.toArrow().sort_by("user")
         counts = pc.list_value_length(users["seen"]).to_numpy()
         ratings = Ratings(
-            Ids(users["user"].to_pylist()),
-            Ids(self._items["item"].to_pylist()),
+            IdColumn(users["user"]).ids,
+            IdColumn(self._items["item"]).ids,
             np.repeat(np.arange(len(users), dtype=np.int32), counts),
             np.array(pc.list_flatten(users["seen"])),
             np.array(pc.list_flatten(users["ratings"]), np.float64),
             self._scale,
         )
-        left, right = _matrix(users["vector"]), _matrix(self._items["vector"])
+        left, right = as_matrix(users["vector"]), as_matrix(self._items["vector"])
         factors = LowRank(left[:, :-1].copy(), right[:, :-1].copy())
         model = RatingModel.of(ratings, about["mean"], (left[:, -1], right[:, -1]), factors)
         with using_threads(None):
@@ -157,65 +180,46 @@ class SparkModel:
 
 
 def load(session: SparkSession, folder: str | os.PathLike[str]) -> SparkModel:
-    """Open a folder that `save` wrote."""
-    from pyspark.errors import AnalysisException
+    """Open a model that its `save` method wrote.
 
+    Args:
+        session: the Spark session in which to use the model.
+        folder: where it was saved. Users are read from there when needed, so leave it in place.
+
+    Returns:
+        The model, which answers as the saved one did.
+
+    Raises:
+        DataError: if the folder is missing, unfinished or in a newer format.
+        ParameterError: if `session` is a Spark Connect session.
+
+    Examples:
+        >>> cf_lrmc.spark.load(spark, folder).recommend_all().count()  # from the example of `save`
+        3
+    """
+    check_classic(session, SparkSession)
+    folder = os.fspath(folder)
     try:
-        about = json.loads(session.read.text(f"{os.fspath(folder)}/about").collect()[0][0])
-    except (AnalysisException, IndexError, ValueError) as error:
+        about = json.loads(session.read.text(f"{folder}/about").collect()[0][0])
+        if (version := about["version"]) <= VERSION:
+            users, items = (session.read.parquet(f"{folder}/{name}") for name in ("users", "items"))
+    except (AnalysisException, LookupError, TypeError, ValueError) as error:
         raise DataError(
             f"{folder} is not a whole Spark model of cf-lrmc. Save it again."
         ) from error
-    if about["version"] > VERSION:
-        raise DataError(f"{folder} is in the newer format {about['version']}. Upgrade cf-lrmc.")
-    users, items = (
-        session.read.parquet(f"{os.fspath(folder)}/{name}") for name in ("users", "items")
-    )
+    if version > VERSION:
+        raise DataError(f"{folder} is in the newer format {version}. Upgrade cf-lrmc.")
+    # Version 0.1.0 wrote times that have no zone as times in the session's zone.
+    items = items.withColumn("item", items["item"].cast(about["id_types"][1]))
     return SparkModel(users, items.toArrow().sort_by("item"), about)
 
 
-def assemble(
-    blocks: DataFrame, schema: StructType, state: State, about: dict[str, Any]
-) -> SparkModel:
-    shared = blocks.sparkSession.sparkContext.broadcast(state)
-
-    def vectors(side: Any) -> Any:
-        whole = np.column_stack([side.factors * math.sqrt(spread), side.biases * spread])
-        return pa.ListArray.from_arrays(np.arange(0, whole.size + 1, whole.shape[1]), whole.ravel())
-
-    def finish(batches: Any) -> Iterator[Any]:
-        for cell in (cell for batch in batches for cell in batch["block"]):
-            block = pickle.loads(cell.as_buffer())
-            columns = {
-                "user": block.users,
-                "vector": vectors(block.solve_users(shared.value)[1]),
-                "seen": pa.ListArray.from_arrays(
-                    block.indptr, block.codes(shared.value)[block.indices]
-                ),
-                "ratings": pa.ListArray.from_arrays(block.indptr, block.values),
-            }
-            yield from pa.table(columns).to_batches(_ROWS_PER_BATCH)
-
-    spread, types = (
-        state.spread,
-        [schema[name].dataType.simpleString() for name in ("user", "item")],
-    )
-    users = blocks.mapInArrow(
-        finish, f"user {types[0]}, vector array<float>, seen array<int>, ratings array<float>"
-    )
-    items = pa.table({"item": state.items, "vector": vectors(state.side)})
-    return SparkModel(users, items, about | {"mean": state.mean, "id_types": types})
-
-
-def _spelling(ids: Column) -> Column:
-    """As text in which 196, 196.0 and "196" are alike. Spark writes large floats as 1.0E7."""
-    text = ids.cast("string")
-    whole = functions.typeof(ids).isin("float", "double") & (ids.try_cast("double") % 1 == 0)
-    plain = functions.when(whole, ids.try_cast("long").cast("string")).otherwise(text)
-    return functions.regexp_replace(plain, _WHOLE, "$1")
-
-
-def _matrix(lists: Any, width: int | None = None) -> np.ndarray:
-    """The lists that are not null, as rows."""
-    flat = np.array(pc.list_flatten(lists), np.float64)
-    return flat.reshape(-1, width or len(flat) // len(lists))
+def _find_ids(pairs: DataFrame, role: str, name: str) -> int:
+    """The position of a column of ids."""
+    if (count := pairs.columns.count(name)) != 1:
+        raise DataError(
+            f"There is {'more than one' if count else 'no'} column {name!r} among "
+            f"{pairs.columns[:12]}. Name the right one with {role}=."
+        )
+    check_id_type(role, pairs.schema[at := pairs.columns.index(name)])
+    return at

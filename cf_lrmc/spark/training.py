@@ -6,29 +6,31 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame, functions
+from pyspark.sql import DataFrame
 
 from cf_lrmc.core.biases import FIRST_RIDGE, evidence_ridge
 from cf_lrmc.core.driver import Iterate, Run
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.parameters import plain_parameters, validate
-from cf_lrmc.data.columns import Column, find_columns
+from cf_lrmc.data.columns import Column
 from cf_lrmc.data.scale import find_scale
 from cf_lrmc.errors import DataError, ParameterError, warn
 from cf_lrmc.kernels.conjugate import Side
 from cf_lrmc.kernels.jit import Ints
 from cf_lrmc.plugins.classes import ALS
 from cf_lrmc.solvers.alternating.als import RATINGS_RANK
-from cf_lrmc.spark.blocks import Block, State, solve_items
-from cf_lrmc.spark.model import SparkModel, assemble
+from cf_lrmc.spark.blocks import CHANGED, Block, State, solve_items, vectors
+from cf_lrmc.spark.cleaning import clean
+from cf_lrmc.spark.frames import check_classic, materialised
+from cf_lrmc.spark.model import SparkModel
 
 # A block is one cell of a DataFrame, which may not exceed 2 GB.
 _BLOCK_RATINGS, _GROUP_ITEMS = 20_000_000, 20_000
 _BIAS_SWEEPS = 2
 _START_SIZE = 0.2
+_ROWS_PER_BATCH = 8192
 
 
 def fit(
@@ -41,14 +43,66 @@ def fit(
     timestamp: Column = None,
     scale: Sequence[float | None] | None = None,
 ) -> SparkModel:
-    """Train `algo`, by default `ALS()`, on a Spark DataFrame. The options are those of `load`."""
+    """Train `ALS` on a Spark DataFrame of ratings.
+
+    Rows without a rating are skipped, and of a repeated pair the latest counts, each with a
+    warning. A column is given by its name or position, or else found by its usual name.
+
+    Args:
+        frame: a row for each rating.
+        algo: the settings, by default `cf_lrmc.ALS()`. It stays unfitted.
+        user: the column of user ids, which may be numbers, text, bytes, dates or times.
+        item: the column of item ids.
+        rating: the column of ratings.
+        timestamp: the column that orders repeats. Without one, the last row counts.
+        scale: `(low, high)` or `(low, high, step)`; by default that of the ratings.
+
+    Returns:
+        The fitted model, which later changes to the source of `frame` do not affect.
+
+    Raises:
+        DataError: if a column cannot be found or used, a row has no id or a bad rating, or the
+            ratings change during the fit.
+        ParameterError: if `algo` is not `ALS` or has `early_stopping`, or `frame` comes from
+            Spark Connect.
+
+    Examples:
+        >>> import cf_lrmc.spark
+        >>> from pyspark.sql import SparkSession
+        >>> spark = SparkSession.builder.getOrCreate()
+        >>> rows = [("ann", "jaws", 5), ("ann", "heat", 1), ("bo", "jaws", 4), ("bo", "up", 2),
+        ...         ("cy", "up", 4), ("cy", "heat", 2)]
+        >>> ratings = spark.createDataFrame(rows, ["user", "item", "rating"])
+        >>> model = cf_lrmc.spark.fit(ratings, cf_lrmc.ALS(rank=2, max_iter=1))
+        >>> model.transform(ratings).columns
+        ['user', 'item', 'rating', 'prediction']
+    """
+    check_classic(frame, DataFrame)
     algo = ALS() if algo is None else algo
     if not isinstance(algo, ALS) or algo.early_stopping:
         raise ParameterError("Spark trains cf_lrmc.ALS alone, and without early_stopping.")
     validate(algo)
     given = {"user": user, "item": item, "rating": rating, "timestamp": timestamp}
-    ratings, size = _clean(frame, given)
+    ratings, size = clean(frame, given)
+    id_types = [ratings.schema[role].dataType.simpleString() for role in ("user", "item")]
     blocks = _into_blocks(ratings, size).persist()
+    try:
+        state, about = _train(blocks, algo, scale)
+        users = materialised(_fitted_users(blocks, state, id_types[0]))
+    except Exception as error:
+        if CHANGED in str(error):  # raised on an executor, and wrapped by Spark
+            raise DataError(CHANGED) from error
+        raise
+    finally:
+        blocks.unpersist()
+    items = pa.table({"item": state.items, "vector": vectors(state.side, state.spread)})
+    return SparkModel(users, items, about | {"mean": state.mean, "id_types": id_types})
+
+
+def _train(
+    blocks: DataFrame, algo: ALS, scale: Sequence[float | None] | None
+) -> tuple[State, dict[str, Any]]:
+    """The state after the last sweep, and what a model records of its training."""
     # In order of their blocks, so that sums do not depend on which task ends first.
     summaries = blocks.rdd.map(lambda row: pickle.loads(row[0]).summary()).collect()
     if repeats := sum(each.repeats for each in summaries):
@@ -56,7 +110,7 @@ def fit(
             f"Dropped {repeats:,} of the ratings because the user rated the item again; "
             "the latest counts."
         )
-    found_scale = find_scale(np.concatenate([each.distinct for each in summaries]), scale)
+    found_scale = find_scale(np.concatenate([each.sample for each in summaries]), scale)
     found_scale.check_rounding(algo.rounding)
 
     items = pc.unique(pa.concat_arrays([each.items for each in summaries])).sort()
@@ -69,7 +123,9 @@ def fit(
 
     nothing = Side(np.zeros((len(items), 0), np.float32), np.zeros(len(items), np.float32))
     ridges = (FIRST_RIDGE, FIRST_RIDGE) if algo.biased else None
-    trainer = _Trainer(blocks, State(items, nothing, mean, spread, algo.reg, ridges), counts)
+    checksums = frozenset(each.checksum for each in summaries)
+    state = State(items, nothing, mean, spread, algo.reg, ridges, checksums)
+    trainer = _Trainer(blocks, state, counts)
     rng = np.random.default_rng(algo._draw_seed())
     iterates = trainer.iterates(min(algo.rank or RATINGS_RANK, users, len(items)), rng)
     run = Run(
@@ -85,39 +141,7 @@ def fit(
         "users": users,
         "ratings": size,
     }
-    return assemble(blocks, ratings.schema, trainer.state, about)
-
-
-def _clean(frame: DataFrame, given: dict[str, Column]) -> tuple[DataFrame, int]:
-    """The columns user, item and rating, followed by those that order repeats."""
-    found = find_columns(pd.DataFrame([[1] * len(frame.columns)], columns=frame.columns), given)
-    columns = {role: frame[at] for role, at in found.items()}
-    written, number = columns["rating"], columns["rating"].try_cast("double")
-    columns["rating"] = number
-    if "timestamp" in found and frame.dtypes[found["timestamp"]][1] == "string":  # or 10 < 9
-        text = columns["timestamp"]
-        as_date = text.try_cast("timestamp").cast("double")
-        columns["timestamp"] = functions.coalesce(text.try_cast("double"), as_date)
-    empty = functions.nullif(
-        functions.trim(written.cast("string")), functions.lit("")
-    ).isNull() | functions.isnan(number)
-    faults = {
-        "have no user or no item": ~empty & (columns["user"].isNull() | columns["item"].isNull()),
-        "have a rating that is no finite number": ~empty
-        & (number.isNull() | (functions.abs(number) == math.inf)),
-    }
-    counted = (functions.count_if(each) for each in (*faults.values(), empty, ~empty))
-    *faulty, skipped, size = frame.agg(*counted).collect()[0]
-    for fault, rows in zip(faults, faulty, strict=True):
-        if rows:
-            raise DataError(f"{rows:,} of the rows {fault}. Correct them or filter them out.")
-    if not size:
-        raise DataError("There are no ratings: the DataFrame has no row with one.")
-    if skipped:
-        warn(f"Skipped {skipped:,} of the rows, which have no rating.")
-    roles = [role for role in ("user", "item", "rating", "timestamp") if role in columns]
-    place = functions.monotonically_increasing_id().alias("place")
-    return frame.where(~empty).select(*(columns[role].alias(role) for role in roles), place), size
+    return trainer.state, about
 
 
 def _into_blocks(ratings: DataFrame, size: int) -> DataFrame:
@@ -129,6 +153,18 @@ def _into_blocks(ratings: DataFrame, size: int) -> DataFrame:
     cores = ratings.sparkSession.sparkContext.defaultParallelism
     parts = cores * math.ceil(size / _BLOCK_RATINGS / cores)
     return ratings.repartition(parts, "user").mapInArrow(pack, "block binary")
+
+
+def _fitted_users(blocks: DataFrame, state: State, id_type: str) -> DataFrame:
+    shared = blocks.sparkSession.sparkContext.broadcast(state)
+
+    def solve(batches: Any) -> Iterator[Any]:
+        for cell in (cell for batch in batches for cell in batch["block"]):
+            block = pickle.loads(cell.as_buffer())
+            yield from block.fitted_users(shared.value).to_batches(_ROWS_PER_BATCH)
+
+    schema = f"user {id_type}, vector array<float>, seen array<int>, ratings array<float>"
+    return blocks.mapInArrow(solve, schema)
 
 
 class _Trainer:
@@ -165,10 +201,10 @@ class _Trainer:
         parts = self._blocks.mapPartitionsWithIndex(spread_out)
         solved = parts.groupByKey(groups, lambda group: group % groups).map(gather).collectAsMap()
         shared.unpersist()
-        vectors = np.empty((len(self._counts), solved[0].shape[1]), np.float32)
+        rows = np.empty((len(self._counts), solved[0].shape[1]), np.float32)
         for group in range(groups):
-            vectors[group::groups] = solved[group]
-        self.state = self.state._replace(side=Side(vectors[:, :-1], vectors[:, -1]))
+            rows[group::groups] = solved[group]
+        self.state = self.state._replace(side=Side(rows[:, :-1], rows[:, -1]))
         return tuple(map(float, solved[-1]))
 
     def _estimate_bias_ridges(self, loss: float, user_squares: float, user_freedom: float) -> None:

@@ -20,6 +20,7 @@ def spark_session(master, folder):
         "spark.driver.host": "127.0.0.1",
         "spark.sql.shuffle.partitions": "2",
         "spark.default.parallelism": "1" if master == "local[1]" else "2",
+        "spark.sql.session.timeZone": "Asia/Kolkata",  # UTC would hide a mix-up of zones
         "spark.sql.warehouse.dir": str(folder),
     }
     with SparkSession.builder.master(master).config(map=settings).getOrCreate() as session:

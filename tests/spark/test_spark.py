@@ -1,5 +1,4 @@
 import os
-import shutil
 import signal
 import sys
 from pathlib import Path
@@ -10,17 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from pyspark.sql import SparkSession
 from surprise.model_selection import KFold, cross_validate
 
 import cf_lrmc
 import cf_lrmc.spark
 from cf_lrmc.data.synthetic import synthetic_frame
 from tests.helpers import dataset, split
-
-pytestmark = pytest.mark.skipif(
-    not (shutil.which("java") or "JAVA_HOME" in os.environ), reason="Spark needs Java"
-)
+from tests.spark.sessions import spark_session
 
 TRAIN, TEST = split(
     synthetic_frame(300, 200, 30_000)
@@ -31,20 +26,9 @@ ALS = {"rank": 6, "max_iter": 6}
 
 
 @pytest.fixture(scope="module")
-def spark():
+def spark(tmp_path_factory):
     """Two real executor processes."""
-    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
-    settings = {
-        "spark.ui.enabled": "false",
-        "spark.driver.host": "127.0.0.1",
-        "spark.sql.shuffle.partitions": "2",
-        "spark.default.parallelism": "2",
-    }
-    with (
-        SparkSession.builder.master("local-cluster[2,1,1024]")
-        .config(map=settings)
-        .getOrCreate() as session
-    ):
+    with spark_session("local-cluster[2,1,1024]", tmp_path_factory.mktemp("tables")) as session:
         yield session
 
 
@@ -67,7 +51,8 @@ def test_it_is_as_accurate_as_one_machine(spark, model):
     local = (
         cf_lrmc.ALS(**ALS).fit(cf_lrmc.Ratings.from_frame(TRAIN)).predict_many(TEST.user, TEST.item)
     )
-    ours, theirs = (np.std(each - TEST.rating) for each in (predictions(spark, model), local))
+    errors = np.array([predictions(spark, model), local]) - TEST.rating.to_numpy()
+    ours, theirs = np.sqrt(np.mean(errors**2, axis=1))
     assert ours < theirs + 0.003
 
 
@@ -140,4 +125,5 @@ def test_killing_an_executor_changes_nothing(spark, model):
 
     survivor = cf_lrmc.spark.fit(spark.createDataFrame(TRAIN), cf_lrmc.ALS(callback=kill, **ALS))
     assert not Path(f"/proc/{killed[0]}").exists()
+    # The other model was fitted before the kill, and has lost one of its two copies.
     assert_array_equal(predictions(spark, survivor), predictions(spark, model))

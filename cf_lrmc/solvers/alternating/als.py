@@ -11,6 +11,7 @@ from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import NonNegative
 from cf_lrmc.core.partial_svd import leading_svd
 from cf_lrmc.kernels.conjugate import Side, refine_rows
+from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.solvers.base import Solver, parametrised
 
 # For standardised ratings. The penalty switches off the factors that the data cannot support,
@@ -68,9 +69,14 @@ class ALS(Solver):
     def _half_sweep(
         self, data: Observations, own: Side, other: Side, bias_ridge: float
     ) -> tuple[Side, float]:
-        ridges = self.reg * np.sqrt(np.maximum(data.pattern.counts, 1))
+        ridges = factor_ridges(self.reg, data.pattern.counts)
         bias_penalty = bias_ridge if self.biased else None
         return refine_rows(*data.csr, own, other, ridges, bias_penalty, _STEPS_PER_ROW)
+
+
+def factor_ridges(reg: float, counts: Ints) -> Floats:
+    """The penalty on the factors of each row or column, from its number of entries."""
+    return reg * np.sqrt(np.maximum(counts, 1))
 
 
 def _cautious_start(

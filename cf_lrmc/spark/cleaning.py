@@ -1,0 +1,74 @@
+"""Checking the rows of a DataFrame by the rules of `cf_lrmc.load`, without collecting them."""
+
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+from pyspark import sql
+from pyspark.sql import DataFrame, functions, types
+
+from cf_lrmc.data.columns import Column, find_columns
+from cf_lrmc.data.values import MISSING
+from cf_lrmc.errors import DataError, warn
+from cf_lrmc.spark.frames import by_position
+from cf_lrmc.spark.ids import check_id_type, check_ids
+
+_ID_ROLES = ("user", "item")
+
+
+def clean(frame: DataFrame, given: Mapping[str, Column]) -> tuple[DataFrame, int]:
+    """The columns user, item and rating, then those that order repeats; and the number of rows."""
+    found = find_columns(pd.DataFrame([[1] * len(frame.columns)], columns=frame.columns), given)
+    for role in _ID_ROLES:
+        check_id_type(role, frame.schema[found[role]])
+    frame = by_position(frame)
+    kinds = {role: type(frame.schema[at].dataType) for role, at in found.items()}
+    columns = {role: frame[at] for role, at in found.items()}
+
+    text = functions.lower(functions.trim(columns["rating"].cast("string")))
+    empty = text.isNull() | text.isin(*MISSING)
+    rating = columns["rating"] = columns["rating"].try_cast("double")
+    for role in _ID_ROLES:
+        if kinds[role] in (types.FloatType, types.DoubleType):
+            columns[role] = _plain_float(columns[role])
+    if kinds.get("timestamp") is types.StringType:
+        columns["timestamp"] = _as_seconds(columns["timestamp"])
+
+    faults = {
+        "have no user or no item": columns["user"].isNull() | columns["item"].isNull(),
+        "have a rating that is no finite number": ~_is_finite(rating),
+    }
+    size = _check_rows(frame, empty, faults)
+    roles = [role for role in (*_ID_ROLES, "rating", "timestamp") if role in columns]
+    ratings = frame.where(~empty).select(*(columns[role].alias(role) for role in roles))
+    for role in _ID_ROLES:
+        check_ids(ratings, role)
+    return ratings.withColumn("place", functions.monotonically_increasing_id()), size
+
+
+def _check_rows(frame: DataFrame, empty: sql.Column, faults: Mapping[str, sql.Column]) -> int:
+    """Count the rows of every kind in one pass. Returns how many have a rating."""
+    conditions = empty, ~empty, *(~empty & each for each in faults.values())
+    skipped, size, *counts = frame.agg(*map(functions.count_if, conditions)).collect()[0]
+    for fault, rows in zip(faults, counts, strict=True):
+        if rows:
+            raise DataError(f"{rows:,} of the rows {fault}. Correct them or filter them out.")
+    if not size:
+        raise DataError("There are no ratings: the DataFrame has no row with one.")
+    if skipped:
+        warn(f"Skipped {skipped:,} of the rows, which have no rating.")
+    return int(size)
+
+
+def _is_finite(number: sql.Column) -> sql.Column:
+    return number.isNotNull() & (functions.abs(number) < math.inf)  # Spark sorts NaN above it
+
+
+def _plain_float(ids: sql.Column) -> sql.Column:
+    """NaN is a missing id, and -0.0 is 0.0."""
+    return functions.when(ids == 0, functions.abs(ids)).when(~functions.isnan(ids), ids)
+
+
+def _as_seconds(text: sql.Column) -> sql.Column:
+    """As text, 10 would sort before 9."""
+    return functions.coalesce(text.try_cast("double"), text.try_cast("timestamp").cast("double"))

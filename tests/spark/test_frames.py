@@ -1,0 +1,173 @@
+"""Odd names, types and sources, on one local core."""
+
+import doctest
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import cf_lrmc
+import cf_lrmc.spark
+from cf_lrmc.data.ids import spelling
+from cf_lrmc.spark.model import SparkModel
+from tests.helpers import ROOT
+
+STORED = ROOT / "tests/stored"
+RATINGS = pd.read_csv(STORED / "ratings-1.csv").assign(user=lambda f: f.user.str[1:].astype(int))
+QUICK = {"rank": 2, "max_iter": 1, "biased": False, "reg": 0.1}
+
+
+def fit(frame, callback=None, **columns):
+    return cf_lrmc.spark.fit(frame, cf_lrmc.ALS(callback=callback, **QUICK), **columns)
+
+
+def stored_ids(spark):
+    return set(spark.sparkContext._jsc.getPersistentRDDs())
+
+
+def test_the_examples(spark, tmp_path, monkeypatch):
+    """They run in order, since each goes on from the one before."""
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    methods = [each for name, each in vars(SparkModel).items() if not name.startswith("_")]
+    runner, names = doctest.DocTestRunner(), {}
+    for function in (cf_lrmc.spark.fit, *methods, cf_lrmc.spark.load):
+        test = doctest.DocTestParser().get_doctest(function.__doc__, names, str(function), "", 0)
+        failed, attempted = runner.run(test, clear_globs=False)
+        assert (failed, attempted > 0) == (0, True)
+        names = test.globs
+
+
+def test_a_model_outlives_its_table_and_names_are_taken_literally(spark):
+    spark.createDataFrame(RATINGS).write.saveAsTable("stars")
+    before = stored_ids(spark)
+    model = fit(spark.table("stars").toDF("a.user", "`key`", "rating"), user="a.user", item="`key`")
+    assert len(stored_ids(spark) - before) == 1  # the model's users, and not the blocks
+    assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
+    expected = model.to_recommender().predict(RATINGS.user, RATINGS.item)
+
+    spark.sql("DROP TABLE stars")
+    names = ["a.user", "`key`", "key", "KEY", "key", "Prediction"]
+    pairs = spark.createDataFrame(RATINGS.assign(rating=RATINGS.index, x=0, y=0, z=0)).toDF(*names)
+    scored = model.transform(pairs, user="a.user", item="`key`")
+    assert scored.columns == [*names[:-1], "prediction"]
+    assert_allclose([row[-1] for row in sorted(scored.collect(), key=lambda r: r[2])], expected)
+    with pytest.raises(cf_lrmc.DataError, match="more than one column 'key'"):
+        model.transform(pairs, user="key")
+
+
+def test_ratings_that_change_during_a_fit_are_refused(spark):
+    spark.createDataFrame(RATINGS).write.saveAsTable("moving")
+
+    def write(_):
+        spark.createDataFrame(RATINGS.assign(rating=6 - RATINGS.rating)).write.insertInto(
+            "moving", overwrite=True
+        )
+
+    with pytest.raises(cf_lrmc.DataError, match="ratings changed"):
+        fit(spark.table("moving"), write)
+    assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
+
+
+@pytest.mark.parametrize(
+    ("user", "item"),
+    [
+        ("cast(user / 2 as decimal(38,10))", "unhex(hex(item * 25))"),
+        ("timestamp_seconds(user)", "date_from_unix_date(int(item))"),
+        ("float(user / 10)", "cast(timestamp_seconds(item) as timestamp_ntz)"),
+    ],
+)
+def test_ids_are_those_of_one_machine(spark, tmp_path, user, item):
+    frame = spark.createDataFrame(RATINGS).selectExpr(f"{user} user", f"{item} item", "rating")
+    fit(frame).save(tmp_path / "model")
+    model = cf_lrmc.spark.load(spark, tmp_path / "model")
+    local, rec = cf_lrmc.load(pd.DataFrame(frame.toArrow().to_pylist())), model.to_recommender()
+    held = local.to_frame()
+    expected = rec.predict(held.user, held.item)
+    assert np.corrcoef(expected, held.rating)[0, 1] > 0.5
+
+    scored = model.transform(frame).toArrow()["prediction"]
+    assert_allclose(np.sort(scored), np.sort(expected))
+    rec.save("model.lrmc")
+    as_text = held.assign(user=held.user.map(spelling), item=held.item.map(spelling))
+    assert_allclose(
+        cf_lrmc.Recommender.load("model.lrmc").predict(as_text.user, as_text.item), expected, 1e-5
+    )
+    scored = model.transform(spark.createDataFrame(as_text)).toArrow()["prediction"]
+    assert_allclose(np.sort(scored), np.sort(expected))
+    lists = model.recommend_all(1)
+    assert lists.select("user", "item").dtypes == frame.dtypes[:2]
+    listed = pd.DataFrame(lists.toArrow().to_pylist())
+    assert_allclose(rec.predict(listed.user, listed.item), listed.rating, rtol=1e-5)
+
+
+def test_ids_of_other_types_are_found(spark):
+    rows = [("7", 0, 5), ("7.0", 0, 1), ("8", 0, 4), ("8", 1, 1), ("08", 1, 2), ("9.0", 1, 5)]
+    model = fit(spark.createDataFrame(rows, ["user", "item", "rating"]))
+    rec = model.to_recommender()
+    for kind, users in {
+        "string": ["7", "7.0", "8.0", "08", "9", None],
+        "decimal(38,10)": [7, 8, 9, None],
+    }.items():
+        pairs = [(user and str(user), item) for user in users for item in (0, 1)]
+        frame = spark.createDataFrame(pairs, "user string, item int")
+        frame = frame.selectExpr(f"cast(user as {kind}) user", "cast(item as decimal(38,10)) item")
+        expected = rec.predict(np.repeat(np.array(users, object), 2), [0, 1] * len(users))
+        assert_allclose(np.sort(model.transform(frame).toArrow()["prediction"]), np.sort(expected))
+
+
+def test_a_released_folder_with_binary_and_decimal_ids_opens(spark):
+    """It was fitted like spark-1, on the users as bytes and the items halved."""
+    pairs = spark.createDataFrame([("u1", "1.50"), ("u5", "3")], ["user", "item"])
+    found = cf_lrmc.spark.load(spark, STORED / "spark-1-binary-decimal").transform(pairs)
+    expected = cf_lrmc.spark.load(spark, STORED / "spark-1").to_recommender()
+    assert_allclose(
+        found.orderBy("item").toArrow()["prediction"], expected.predict(["u1", "u5"], [3, 6]), 1e-5
+    )
+
+
+def test_large_floats_get_a_warning_and_both_zeros_are_one_id(spark):
+    rows = [(2.0**53, 2.0**24, "1"), (2.0**24, 0.0, "2"), (1.0, -0.0, "3"), (1.0, 1.0, " N/A")]
+    with pytest.warns(cf_lrmc.DataWarning) as said:
+        model = fit(spark.createDataFrame(rows, "user double, item float, rating string"))
+    assert [str(each.message)[:22] for each in said if each.category is cf_lrmc.DataWarning] == [
+        "Skipped 1 of the rows,",
+        "The user 9007199254740",
+        "The item 16777216.0 ha",
+    ]
+    assert model.recommend_all().count() == 3
+
+
+@pytest.mark.parametrize(
+    ("user", "cause"),
+    [
+        ("double('nan')", "no user"),
+        ("array(1)", "type array<int>"),
+        ("explode(array(X'ff', binary('ff')))", "both written 'ff'"),
+    ],
+)
+def test_unusable_ids_are_refused_before_training(spark, user, cause):
+    with pytest.raises(cf_lrmc.DataError, match=cause):
+        fit(spark.sql(f"SELECT {user} user, 1 item, 1 rating"))
+
+
+def test_a_checkpoint_folder_is_used(spark, tmp_path):
+    spark.sparkContext.setCheckpointDir(str(tmp_path / "checkpoints"))
+    before = stored_ids(spark)
+    try:
+        model = fit(spark.createDataFrame(RATINGS))
+    finally:
+        spark.sparkContext._jsc.sc().setCheckpointDir(None)
+    assert list(tmp_path.glob("checkpoints/*/rdd-*/part-*"))
+    assert stored_ids(spark) <= before
+    assert model.recommend_all(1).count() == RATINGS.user.nunique()
+
+
+def test_spark_connect_and_pandas_are_refused():
+    """The client of Spark Connect needs gRPC, so a class of its name stands in."""
+    remote = type("DataFrame", (), {"__module__": "pyspark.sql.connect.dataframe"})()
+    for call in (cf_lrmc.spark.fit, lambda session: cf_lrmc.spark.load(session, "model")):
+        with pytest.raises(ValueError, match="Spark Connect is not supported"):
+            call(remote)
+        with pytest.raises(TypeError, match=r"not pandas\."):
+            call(RATINGS)
