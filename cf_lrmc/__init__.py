@@ -4,11 +4,18 @@ from cf_lrmc.data import surprise_folder as _  # noqa: F401 (must come before Su
 
 # isort: split
 from cf_lrmc import structured
-from cf_lrmc.completion import complete
+from cf_lrmc.completion import Completion, complete
 from cf_lrmc.data.loading import load
 from cf_lrmc.data.ratings import Ratings
-from cf_lrmc.errors import ConvergenceWarning, DataError, DataWarning
-from cf_lrmc.evaluation.diagnostics import diagnose
+from cf_lrmc.errors import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    NotFittedError,
+    ParameterError,
+)
+from cf_lrmc.evaluation.compare import compare
+from cf_lrmc.evaluation.diagnostics import Diagnosis, diagnose
 from cf_lrmc.plugins.bayesian import BayesianMF
 from cf_lrmc.plugins.classes import (
     ALS,
@@ -35,7 +42,6 @@ from cf_lrmc.plugins.classes import (
 from cf_lrmc.plugins.graph import GraphCNN
 from cf_lrmc.plugins.registry import algorithms
 from cf_lrmc.recommend.recommender import Recommender
-from cf_lrmc.tracking.comparing import compare
 
 __version__ = "0.1.0"
 
@@ -50,15 +56,19 @@ __all__ = [
     "SVT",
     "ADMiRA",
     "BayesianMF",
+    "Completion",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "Diagnosis",
     "GraphCNN",
     "LMaFit",
     "LRGeomCG",
     "MatrixIRLS",
+    "NotFittedError",
     "NuclearNormFactored",
     "NuclearNormSDP",
+    "ParameterError",
     "PowerFactorization",
     "Ratings",
     "Recommender",

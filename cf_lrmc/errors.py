@@ -14,6 +14,10 @@ class ParameterError(ValueError):
     """An argument is not valid; the message says what would be."""
 
 
+class NotFittedError(AttributeError):
+    """The algorithm was used before `fit`."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

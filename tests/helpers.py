@@ -10,7 +10,11 @@ import numpy as np
 import pandas as pd
 import surprise
 
+import cf_lrmc
 from cf_lrmc.core.observations import Observations
+from cf_lrmc.data.interactions import table_of
+from cf_lrmc.data.synthetic import synthetic_ratings
+from cf_lrmc.evaluation.splits import KFolds
 
 ROOT = Path(__file__).parents[1]
 
@@ -85,3 +89,12 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def first_fold(ratings, folds=5):
+    """The training and the test ratings."""
+    return map(cf_lrmc.Ratings, next(iter(KFolds(table_of(ratings), folds, 0))))
+
+
+def synthetic(*sizes):
+    return cf_lrmc.Ratings(synthetic_ratings(*sizes))

@@ -8,7 +8,7 @@ import typer
 
 from cf_lrmc.cli.options import AsJson
 from cf_lrmc.cli.output import print_json, print_table, print_text
-from cf_lrmc.evaluation.contenders import SURPRISE, describe
+from cf_lrmc.evaluation.algorithms import SURPRISE, describe
 from cf_lrmc.plugins import registry
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.search_space import search_space

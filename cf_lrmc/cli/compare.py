@@ -13,9 +13,9 @@ from cf_lrmc.cli.reading import read, reads_a_file
 from cf_lrmc.cli.tracking import Tracking, say_where
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError
+from cf_lrmc.evaluation.algorithms import build, expand, obstacle
 from cf_lrmc.evaluation.comparison import Result, cross_validate
-from cf_lrmc.evaluation.contenders import build, expand, obstacle
-from cf_lrmc.evaluation.folds import ByTime, Folds, Given, KFolds
+from cf_lrmc.evaluation.splits import ByTime, Folds, Given, KFolds
 from cf_lrmc.evaluation.top_k import protocol
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.tracking.runs import track_comparison
@@ -75,7 +75,7 @@ def compare(
         splits = ByTime(ratings, test_share) if split == "time" else KFolds(ratings, folds, seed)
     for name, algo in list(algos.items()):
         if isinstance(algo, Plugin):
-            ratings.scale.check_rounding(algo.rounding)
+            ratings.rating_scale.check_rounding(algo.rounding)
         if name not in names and (reason := obstacle(algo, ratings)):
             say(f"Skipped {name}: {reason}")
             del algos[name]

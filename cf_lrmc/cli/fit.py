@@ -11,10 +11,11 @@ from cf_lrmc.cli.options import Experiment, Params, Seed
 from cf_lrmc.cli.output import PARTLY_FAILED, say
 from cf_lrmc.cli.reading import Data, read, reads_a_file
 from cf_lrmc.cli.tracking import Tracking, say_where
+from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.reading.files import read_titles
 from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.evaluation.algorithms import build, describe
 from cf_lrmc.evaluation.comparison import Result
-from cf_lrmc.evaluation.contenders import build, describe
 from cf_lrmc.plugins.registry import find_algorithm
 from cf_lrmc.progress import progress_bar
 from cf_lrmc.tracking.models import log_model
@@ -55,7 +56,7 @@ def fit(
         check_model_output(output or DEFAULT_OUTPUT, data, titles)
     known_titles = read_titles(titles, ReadOptions(encoding=reading.encoding)) if titles else None
     ratings, result = read(data, reading), Result(algorithm, describe(algo))
-    result.history = algo.fit(ratings).history_
+    result.history = algo.fit(Ratings(ratings)).history_
     result.folds.append({"fit_time": time.time() - result.started})
     with progress_bar("learning what users pick", 1, algo.verbose) as advance:
         recommender = algo.to_recommender(known_titles)

@@ -11,7 +11,8 @@ from cf_lrmc.cli.reading import reads_a_file
 from cf_lrmc.cli.tables import check_table_output, write_table
 from cf_lrmc.data.reading.files import read_columns
 from cf_lrmc.data.reading.options import ReadOptions
-from cf_lrmc.recommend.recommender import Recommender
+from cf_lrmc.recommend.lister import Lister
+from cf_lrmc.storage.model_file import read_model
 
 
 @reads_a_file
@@ -24,9 +25,9 @@ def predict(
 ) -> None:
     """Predict the rating of each pair in a file, as CSV or Parquet."""
     check_table_output(output, model, pairs)
-    recommender = Recommender.load(model)
+    lister = Lister(read_model(model))
     users, items = read_columns(pairs, ("user", "item"), reading)
-    ratings, cold = recommender._contents.ratings.predict(users, items, recommender._about.rounding)
+    ratings, cold = lister.predict(users, items)
     write_table(
         [pd.DataFrame({"user": users, "item": items, "rating": ratings, "cold": cold})], output
     )

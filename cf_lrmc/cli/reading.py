@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from cf_lrmc.cli.output import say
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.loading import load_with
-from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError
 
@@ -61,10 +61,10 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def read(data: str, reading: ReadOptions) -> Ratings:
+def read(data: str, reading: ReadOptions) -> Interactions:
     """Load ratings, and say in one line what was read."""
     ratings = load_with(data, reading)
-    say(f"{data}: {ratings}" + (f" ({ratings._origin})" if ratings._origin else ""))
+    say(f"{data}: {ratings}" + (f" ({ratings.origin})" if ratings.origin else ""))
     return ratings
 
 

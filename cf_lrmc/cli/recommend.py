@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,8 +17,10 @@ from cf_lrmc.data.reading.files import read_columns
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.progress import progress_bar
-from cf_lrmc.recommend.ranking import By
-from cf_lrmc.recommend.recommender import Recommender
+from cf_lrmc.recommend.frames import in_blocks, to_frame
+from cf_lrmc.recommend.lister import Lister
+from cf_lrmc.recommend.query import By, Query
+from cf_lrmc.storage.model_file import read_model
 
 
 @reads_a_file
@@ -53,16 +56,19 @@ def recommend(
     if as_json and (everyone or output):
         raise ParameterError("--json prints one list. Leave it out to write CSV or Parquet.")
     check_table_output(output, model, ratings)
-    recommender = Recommender.load(model)
+    lister, query = Lister(read_model(model)), Query(n=n, by=by)
     if everyone:
-        return write_table(_with_progress(recommender, n, by, shown=bool(output)), output)
+        return write_table(_with_progress(lister, query, shown=bool(output)), output)
 
     if user is not None:
-        found = recommender.recommend(user, n, by)
+        query = replace(query, users=[user])
     else:
         columns = read_columns(ratings, ("item", "rating"), reading) if ratings else ([], [])
         given = dict(zip(*columns, strict=True)) | dict(map(_parse_rating, rate or []))
-        found = recommender.recommend_for(given, n, by)
+        query = replace(query, history=given)
+    found = to_frame(lister.model, lister.one(query))
+    if reason := found.attrs.get("short"):
+        say(f"warning: The list is short. {reason}")
     if unknown := found.attrs["unknown_items"]:
         say(f"warning: The model does not know {', '.join(map(repr, unknown[:10]))}.")
     if found.attrs["cold"]:
@@ -70,14 +76,15 @@ def recommend(
     return write_table([found], output) if output else _show(found, as_json)
 
 
-def _with_progress(recommender: Recommender, n: int, by: By, shown: bool) -> Iterator[pd.DataFrame]:
-    users = len(recommender._contents.ratings.users)
-    with progress_bar(
-        "lists", math.ceil(users / recommender._lister.block_size(n)), shown
-    ) as advance:
-        for block in recommender._blocks(n, None, by):
+def _with_progress(lister: Lister, query: Query, shown: bool) -> Iterator[pd.DataFrame]:
+    blocks, short = math.ceil(len(lister.model.users) / lister.block_size(query)), None
+    with progress_bar("lists", blocks, shown) as advance:
+        for block in in_blocks(lister, query):
+            short = short or block.attrs.get("short")
             yield block
             advance("")
+    if short:
+        say(f"warning: Some lists are short. {short}")
 
 
 def _parse_rating(text: str) -> tuple[Any, float]:

@@ -13,7 +13,7 @@ from cf_lrmc.cli.output import INTERRUPTED, PARTLY_FAILED, print_json, print_tab
 from cf_lrmc.cli.reading import Data, read, reads_a_file
 from cf_lrmc.cli.tracking import Tracking, say_where
 from cf_lrmc.data.reading.options import ReadOptions
-from cf_lrmc.evaluation.contenders import assign, build, spell
+from cf_lrmc.evaluation.algorithms import assign, build, spell
 from cf_lrmc.evaluation.tuning import Search
 from cf_lrmc.plugins.registry import find_algorithm
 from cf_lrmc.progress import progress_bar
@@ -72,9 +72,9 @@ def tune(
         for name, search in searches.items():
             try:
                 _search(name, search, trials, seconds, tracking, parent)
-                rows.append(_verdict(name, search, fixed[name], judge=True))
+                rows.append(_verdict(name, search, fixed[name], tested=True))
             except KeyboardInterrupt:
-                rows.append(_verdict(name, search, fixed[name], judge=False))
+                rows.append(_verdict(name, search, fixed[name], tested=False))
                 say(f"Interrupted. The finished trials are in {study}; the same command resumes.")
                 interrupted = True
                 break
@@ -106,10 +106,10 @@ def _search(
                     parent.add(result, f"{name} trial {search.finished}")
 
 
-def _verdict(name: str, search: Search, fixed: dict[str, Any], judge: bool) -> dict[str, Any]:
+def _verdict(name: str, search: Search, fixed: dict[str, Any], tested: bool) -> dict[str, Any]:
     chosen, error = search.best() or ({}, None)
-    default = search.judge({}).summary().get("rmse") if judge else None
-    winner = search.judge(chosen).summary().get("rmse") if judge and chosen else default
+    default = search.test({}).summary().get("rmse") if tested else None
+    winner = search.test(chosen).summary().get("rmse") if tested and chosen else default
     settings = fixed | chosen
     return {
         "algorithm": name,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.errors import DataError
-from cf_lrmc.kernels.conjugate import Side, refine_rows
+from cf_lrmc.kernels.conjugate import BiasedFactors, refine_rows
 from cf_lrmc.kernels.grouping import gather, group
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.products import inner_product, sample_product, sparse_times_dense
@@ -97,6 +97,10 @@ class Observations:
         pattern, order = self.pattern.transposition
         return Observations(pattern, gather(self.values, order))
 
+    def with_sorted_columns(self) -> Observations:
+        """The same matrix, with each row's entries in the order of their columns."""
+        return self.T.T  # a transposition is a stable sort
+
     def with_values(self, values: NDArray[Any]) -> Observations:
         return Observations(self.pattern, values.astype(self.dtype, copy=False))
 
@@ -135,7 +139,9 @@ class Observations:
 
     def refine(self, model: LowRank, ridges: Floats, steps: int) -> Floats:
         """Move `model.left` towards `regress(model.right, ridges)` in O(steps N r)."""
-        own, other = (Side(side, np.zeros(len(side))) for side in (model.left, model.right))
+        own, other = (
+            BiasedFactors(side, np.zeros(len(side))) for side in (model.left, model.right)
+        )
         return refine_rows(*self.csr, own, other, ridges, None, steps)[0].factors
 
     def row_sums(self) -> Floats:

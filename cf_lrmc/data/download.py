@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from cf_lrmc.atomic import remove_stale
-from cf_lrmc.data.reading.containers import MAX_UNPACKED_BYTES
+from cf_lrmc.data.reading.archives import MAX_UNPACKED_BYTES
 from cf_lrmc.errors import DataError, warn
 
 _TIMEOUT_SECONDS = 30

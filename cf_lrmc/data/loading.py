@@ -11,6 +11,7 @@ import surprise
 
 from cf_lrmc.data.catalogue import CATALOGUE
 from cf_lrmc.data.columns import Column, role_of, with_index_as_columns
+from cf_lrmc.data.interactions import Interactions, table_of
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.reading.files import from_any_table, read_ratings
 from cf_lrmc.data.reading.options import ReadOptions
@@ -53,22 +54,42 @@ def load(
     option that settles it.
 
     Args:
-        user, item, rating, timestamp: the columns, by name or by position from 0.
+        source: a name from `cf-lrmc datasets`, a path, a DataFrame, a SciPy sparse matrix, or a
+            Surprise Dataset or Trainset.
+        user: the column of users, by name or by position from 0.
+        item: the column of items, likewise.
+        rating: the column of ratings, likewise.
+        timestamp: the column of times, likewise.
         scale: `(low, high)` or `(low, high, step)`.
-        sep, encoding: of a text file. A space stands for any run of blanks.
+        sep: the separator of a text file. A space stands for any run of blanks.
+        encoding: that of a text file, such as "cp1252".
         header: whether the first row names the columns.
         decimal: the decimal mark.
         dayfirst: whether 01/02/2024 is in February.
-        sheet: of a workbook.
+        sheet: the sheet of a workbook.
         layout: "long" has a row for each rating; "wide", a row for each user and a column for
             each item.
         missing: a number that stands for no rating, such as Jester's 99.
+
+    Returns:
+        The ratings. Rows with no rating are skipped, and of a repeated pair the latest counts,
+        each with a warning.
+
+    Raises:
+        DataError: the source cannot be read, or can be read in more than one way.
+        ParameterError: an option is not valid.
+
+    Examples:
+        >>> frame = pd.DataFrame({"who": ["ann", "bo"], "what": [7, 7], "stars": [5, 3]})
+        >>> cf_lrmc.load(frame, user="who", item="what", scale=(1, 5, 1))
+        <Ratings: 2 ratings by 2 users of 1 items, 1 to 5, in steps of 1>
     """
     options = {name: value for name, value in locals().items() if name != "source"}
-    return load_with(source, ReadOptions(**options))
+    table = load_with(source, ReadOptions(**options))
+    return source if isinstance(source, Ratings) else Ratings(table)
 
 
-def load_with(source: Source, options: ReadOptions) -> Ratings:
+def load_with(source: Source, options: ReadOptions) -> Interactions:
     if isinstance(source, os.PathLike) or (isinstance(source, str) and source not in CATALOGUE):
         if not (os.fspath(source) and (path := Path(source).expanduser()).exists()):
             raise DataError(
@@ -82,7 +103,7 @@ def load_with(source: Source, options: ReadOptions) -> Ratings:
             raise ParameterError(f"{what} needs no reading, so it takes no options.")
         if isinstance(source, str):
             return CATALOGUE[source].load()
-        return source if isinstance(source, Ratings) else from_trainset(source)
+        return table_of(source) if isinstance(source, Ratings) else from_trainset(source)
     if isinstance(source, surprise.Dataset) and options.scale is None:
         options = ReadOptions(**vars(options) | {"scale": source.reader.rating_scale})
     frame = _as_frame(source)

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
+from cf_lrmc.data.tables import from_table
 
 _TASTE_STRENGTHS = np.linspace(0.4, 0.2, 5, dtype=np.float32)
 
@@ -32,5 +33,5 @@ def synthetic_frame(users: int, items: int, draws: int, seed: int = 0) -> pd.Dat
     )
 
 
-def synthetic_ratings(users: int = 1000, items: int = 1500, draws: int = 110_000) -> Ratings:
-    return Ratings.from_frame(synthetic_frame(users, items, draws), scale=(1, 5, 1))
+def synthetic_ratings(users: int = 1000, items: int = 1500, draws: int = 110_000) -> Interactions:
+    return from_table(synthetic_frame(users, items, draws), {}, (1, 5, 1))

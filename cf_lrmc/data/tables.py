@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from cf_lrmc.data.columns import Column, find_columns, role_of, with_index_as_columns
 from cf_lrmc.data.ids import UNKNOWN, Ids
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.scale import find_scale
 from cf_lrmc.data.values import Locator, to_numbers, to_times
 from cf_lrmc.errors import DataError, warn
@@ -38,7 +39,7 @@ def from_table(
     dayfirst: bool | None = None,
     missing: float | None = None,
     skip_empty: bool = False,
-) -> Ratings:
+) -> Interactions:
     """Check and encode a long table. The number `missing` stands for an empty rating."""
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
@@ -52,8 +53,7 @@ def from_table(
     if skip_empty and (empty := np.isnan(values)).any():
         if empty.all():
             raise DataError("There are no ratings: the rating is empty in every row.")
-        first = locator(frame)(int(empty.argmax()))
-        warn(f"Skipped {empty.sum():,} of the rows, which have no rating. The first is {first}.")
+        warn_of_skipped(int(empty.sum()), "rating", locator(frame)(int(empty.argmax())))
         frame, values = frame[~empty], values[~empty]
     if given.get("rating") is None and scale is None:
         _question_ratings(values, frame.columns.tolist()[found["rating"]])
@@ -77,7 +77,7 @@ def from_table(
     }
     origin = ", ".join(f"{role}: column {name!r}" for role, name in named.items())
     ratings = from_codes(users, items, rows, columns, values, scale, locate, times)
-    return replace(ratings, _origin=origin)
+    return replace(ratings, origin=origin)
 
 
 def _encode(column: pd.Series[Any], role: str, locate: Locator) -> tuple[Ints, Ids]:
@@ -107,10 +107,10 @@ def _question_ratings(values: Floats, name: Hashable) -> None:
         warn(doubt)
 
 
-def _question_full_table(ratings: Ratings) -> None:
+def _question_full_table(ratings: Interactions) -> None:
     """A table of who had what often spells out the zeros."""
-    is_full = len(ratings) == ratings.n_users * ratings.n_items > _SMALL_TABLE
-    if is_full and ratings.scale.low == 0 and np.mean(ratings._values == 0) > _MOSTLY_ZEROS:
+    is_full = len(ratings) == math.prod(ratings.shape) > _SMALL_TABLE
+    if is_full and ratings.rating_scale.low == 0 and np.mean(ratings.values == 0) > _MOSTLY_ZEROS:
         warn(
             "Every user has a rating for every item, and many are 0, so lists have nothing left "
             "to offer. If 0 means that the user did not have the item, give missing=0."
@@ -126,7 +126,7 @@ def from_codes(
     scale: Sequence[float | None] | None,
     locate: Locator,
     times: NDArray[Any] | None = None,
-) -> Ratings:
+) -> Interactions:
     """Check encoded ratings, and drop the repeats."""
     if not np.isfinite(values.sum()) and not (finite := np.isfinite(values)).all():
         first = int(finite.argmin())
@@ -134,7 +134,9 @@ def from_codes(
             f"Ratings must be finite, but {locate(first)} has {values[first]} "
             f"({np.count_nonzero(~finite):,} in all are NaN or infinite). Drop them first."
         )
-    ratings = Ratings(users, items, rows, columns, values, find_scale(values, scale, locate), times)
+    ratings = Interactions(
+        users, items, rows, columns, values, find_scale(values, scale, locate), times
+    )
     stale = superseded(rows, columns, (len(users), len(items)))
     if not stale.any():
         _question_full_table(ratings)
@@ -142,12 +144,20 @@ def from_codes(
     if times is not None:
         order = pd.Series(times).sort_values(kind="stable", na_position="first").index.to_numpy()
         stale[order] = superseded(rows[order], columns[order], (len(users), len(items)))
+    warn_of_repeats(int(stale.sum()), locate(int(stale.argmax())))
+    return ratings.subset(~stale)
+
+
+def warn_of_skipped(count: int, lacking: str, first: str | None = None) -> None:
+    warn(f"Skipped {count:,} of the rows, which have no {lacking}.{_first(first)}")
+
+
+def warn_of_repeats(count: int, first: str | None = None) -> None:
     warn(
-        f"Dropped {stale.sum():,} of the ratings because the user rated the item again; the "
-        f"latest counts. The first is {locate(int(stale.argmax()))}."
+        f"Dropped {count:,} of the ratings because the user rated the item again; the latest "
+        f"counts.{_first(first)}"
     )
-    keep = ~stale
-    times = None if times is None else times[keep]
-    return replace(
-        ratings, _rows=rows[keep], _columns=columns[keep], _values=values[keep], _timestamps=times
-    )
+
+
+def _first(place: str | None) -> str:
+    return f" The first is {place}." if place else ""

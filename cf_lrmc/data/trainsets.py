@@ -1,4 +1,4 @@
-"""Between `Ratings` and Surprise's `Trainset`."""
+"""Between a table of ratings and Surprise's `Trainset`."""
 
 from collections import defaultdict
 from functools import cached_property
@@ -8,7 +8,7 @@ import pyarrow as pa
 import surprise
 
 from cf_lrmc.data.ids import Ids
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.tables import from_codes
 from cf_lrmc.errors import DataError
 from cf_lrmc.kernels.jit import Ints
@@ -20,27 +20,27 @@ _LISTS = pa.large_list(pa.struct([("item", pa.int32()), ("rating", pa.float64())
 
 
 class LazyTrainset(surprise.Trainset):
-    """A Trainset over `Ratings`. Its Python lists are built only if somebody asks for them."""
+    """A Trainset over a table. Its Python lists are built only if somebody asks for them."""
 
-    def __init__(self, ratings: Ratings) -> None:  # the parent's wants the lists at once
+    def __init__(self, ratings: Interactions) -> None:  # the parent's wants the lists at once
         self.ratings = ratings
-        self.n_users, self.n_items, self.n_ratings = ratings.n_users, ratings.n_items, len(ratings)
-        self.rating_scale = ratings.scale[:2]
-        self._raw2inner_id_users = ratings._users.mapping
-        self._raw2inner_id_items = ratings._items.mapping
+        self.n_users, self.n_items, self.n_ratings = *ratings.shape, len(ratings)
+        self.rating_scale = ratings.rating_scale[:2]
+        self._raw2inner_id_users = ratings.users.mapping
+        self._raw2inner_id_items = ratings.items.mapping
         self._inner2raw_id_users = self._inner2raw_id_items = None
 
     @cached_property
     def ur(self) -> RatingLists:
-        return self._lists(self.ratings._rows, self.ratings._columns)
+        return self._lists(self.ratings.rows, self.ratings.columns)
 
     @cached_property
     def ir(self) -> RatingLists:
-        return self._lists(self.ratings._columns, self.ratings._rows)
+        return self._lists(self.ratings.columns, self.ratings.rows)
 
     @cached_property
     def global_mean(self) -> float:
-        return float(self.ratings._values.mean())
+        return float(self.ratings.values.mean())
 
     def knows_user(self, uid: object) -> bool:
         return is_inner_id(uid, self.n_users)
@@ -50,7 +50,7 @@ class LazyTrainset(surprise.Trainset):
 
     def _lists(self, owners: Ints, others: Ints) -> RatingLists:
         lists: RatingLists = defaultdict(list)
-        entries = zip(others.tolist(), self.ratings._values.tolist(), strict=True)
+        entries = zip(others.tolist(), self.ratings.values.tolist(), strict=True)
         for owner, entry in zip(owners.tolist(), entries, strict=True):
             lists[owner].append(entry)
         return lists
@@ -60,15 +60,15 @@ def is_inner_id(value: object, count: int) -> bool:
     return isinstance(value, int | np.integer) and 0 <= int(value) < count
 
 
-def to_trainset(ratings: Ratings) -> surprise.Trainset:
+def to_trainset(ratings: Interactions) -> surprise.Trainset:
     """A Trainset just as Surprise would build it."""
     lazy = LazyTrainset(ratings)
     sizes = lazy.n_users, lazy.n_items, lazy.n_ratings
-    mappings = ratings._users.mapping, ratings._items.mapping
+    mappings = ratings.users.mapping, ratings.items.mapping
     return surprise.Trainset(lazy.ur, lazy.ir, *sizes, lazy.rating_scale, *mappings)
 
 
-def from_trainset(trainset: surprise.Trainset) -> Ratings:
+def from_trainset(trainset: surprise.Trainset) -> Interactions:
     """The ratings of a Trainset, under its own inner ids."""
     if isinstance(trainset, LazyTrainset):
         return trainset.ratings

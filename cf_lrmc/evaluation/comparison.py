@@ -13,11 +13,11 @@ import pandas as pd
 import surprise
 
 from cf_lrmc.core.parameters import annotations, parameters
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.synthetic import synthetic_ratings
 from cf_lrmc.data.trainsets import LazyTrainset, to_trainset
-from cf_lrmc.evaluation.contenders import describe
-from cf_lrmc.evaluation.folds import Folds
+from cf_lrmc.evaluation.algorithms import describe
+from cf_lrmc.evaluation.splits import Folds
 from cf_lrmc.evaluation.top_k import Popularity, score_lists
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.registry import find_algorithm
@@ -94,14 +94,14 @@ def _compile(algo: surprise.AlgoBase) -> None:
             _score(cls(**{name: brief[name] for name in annotations(cls)}), sample, sample)
 
 
-def _score(algo: surprise.AlgoBase, train: Ratings, test: Ratings) -> Scores:
+def _score(algo: surprise.AlgoBase, train: Interactions, test: Interactions) -> Scores:
     """Each algorithm gets the data in its own form, made before the clock starts."""
-    ours, users, items = isinstance(algo, Plugin), *test._pairs()
+    ours, users, items = isinstance(algo, Plugin), *test.pairs()
     trainset = LazyTrainset(train) if ours else to_trainset(train)
     testset = []
     if not ours:  # under the training data's own spelling, since Surprise matches ids exactly
-        raws = train._users.respell(users), train._items.respell(items)
-        testset = list(zip(*raws, test._values.tolist(), strict=True))
+        raws = train.users.respell(users), train.items.respell(items)
+        testset = list(zip(*raws, test.values.tolist(), strict=True))
 
     began = time.perf_counter()
     algo.fit(trainset)
@@ -109,7 +109,7 @@ def _score(algo: surprise.AlgoBase, train: Ratings, test: Ratings) -> Scores:
     predicted = algo.predict_many(users, items) if ours else algo.test(testset)
     tested = time.perf_counter()
 
-    errors = test._values - (predicted if ours else [each.est for each in predicted])
+    errors = test.values - (predicted if ours else [each.est for each in predicted])
     scores = np.sqrt(np.mean(errors**2)), np.mean(np.abs(errors)), fitted - began, tested - fitted
     found = dict(zip(ALWAYS_SCORED, map(float, scores), strict=True))
     if not np.isfinite(found["rmse"]):

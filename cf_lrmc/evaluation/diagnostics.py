@@ -8,12 +8,15 @@ from cf_lrmc.core.biases import fit_biases
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.partial_svd import leading_svd
 from cf_lrmc.core.rank import coherence, connected_blocks, degrees_of_freedom
+from cf_lrmc.data.interactions import table_of
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.kernels.jit import Ints
 from cf_lrmc.kernels.threads import using_threads
-from cf_lrmc.plugins.selection import MAX_RANK, hold_out
 from cf_lrmc.solvers.alternating.als import ALS, RATINGS_REG
+from cf_lrmc.solvers.base import start_run
+from cf_lrmc.training.selection import MAX_RANK
+from cf_lrmc.training.validation import hold_out
 
 _SPECTRUM, _PASSES = 40, 12
 _CLEAR_OF_NOISE, _BALANCING_ROUNDS = 1.05, 4
@@ -96,16 +99,31 @@ class Diagnosis:
 
 
 def diagnose(ratings: Ratings, rank: int | None = None) -> Diagnosis:
-    """Measure how well ratings suit a low-rank model, at `rank` or at the suggested one."""
+    """Measure how well ratings suit a low-rank model, and suggest a rank and an algorithm.
+
+    Args:
+        ratings: from `load`.
+        rank: the rank at which to count degrees of freedom. By default, the suggested one.
+
+    Returns:
+        The figures and the `advice`. Printing it gives a report.
+
+    Raises:
+        ParameterError: the data is too small for that rank.
+
+    Examples:
+        >>> cf_lrmc.diagnose(cf_lrmc.load("synthetic")).suggested_rank
+        5
+    """
     if not isinstance(ratings, Ratings):
         raise TypeError("diagnose takes Ratings: call cf_lrmc.load(...) first.")
-    highest = min(ratings.n_users, ratings.n_items)
+    highest = min(table_of(ratings).shape)
     if rank is not None and not 1 <= rank <= highest:
         raise ParameterError(f"rank must lie between 1 and {highest:,} for this data, not {rank}.")
     rng = np.random.default_rng(0)
     with using_threads(None):
-        ratings = ratings._tamed()
-        data = ratings._standardised(*ratings._moments())
+        table = table_of(ratings).tamed()
+        data = table.standardised(*table.moments)
         tastes, useful = _tastes(data), _useful_rank(data, rng)
         svd = leading_svd(tastes, max(_SPECTRUM, useful, rank or 0), rng, _PASSES)
         # Random signs keep each rating's size and place, and destroy any structure among them.
@@ -155,12 +173,16 @@ def _useful_rank(data: Observations, rng: np.random.Generator) -> int:
     Many tastes that are each too faint to clear the noise can still predict well together.
     """
     changes = []
-    for shown, hidden in hold_out(data, rng):
-        run = ALS(reg=RATINGS_REG, biased=True)._start(shown, MAX_RANK, 0)
+    for train, validation in hold_out(data, rng):
+        run = start_run(ALS(reg=RATINGS_REG, biased=True), train, MAX_RANK, 0)
         run.advance_to(_SWEEPS)
-        errors = hidden.residual((run.latest.biases or fit_biases(shown)).matrix()).values[:, None]
+        errors = validation.residual((run.latest.biases or fit_biases(train)).matrix()).values[
+            :, None
+        ]
         u, s, v = run.latest.model.svd()
-        estimates = np.cumsum(u[hidden.pattern.rows()] * s * v[hidden.pattern.indices], axis=1)
+        estimates = np.cumsum(
+            u[validation.pattern.rows()] * s * v[validation.pattern.indices], axis=1
+        )
         changes.append(errors**2 - (errors - estimates) ** 2)
     gains = np.concatenate(changes).astype(np.float64)
     means = gains.mean(axis=0)

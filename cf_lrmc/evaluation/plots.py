@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cf_lrmc.atomic import replacing
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import ParameterError, import_extra
+from cf_lrmc.evaluation.algorithms import SURPRISE
 from cf_lrmc.evaluation.comparison import Result
-from cf_lrmc.evaluation.contenders import SURPRISE
 from cf_lrmc.evaluation.diagnostics import Diagnosis
 
 if TYPE_CHECKING:
@@ -52,14 +52,14 @@ def error_against_time(results: Sequence[Result], title: str) -> "Figure":
     return figure
 
 
-def diagnosis_figure(found: Diagnosis, ratings: Ratings) -> "Figure":
+def diagnosis_figure(found: Diagnosis, ratings: Interactions) -> "Figure":
     """The spectrum against the noise, and how unevenly the ratings are spread."""
     figure = new_figure(10, 4)
     spectrum, counts = figure.subplots(1, 2)
     spectrum.plot(range(1, len(found.spectrum) + 1), found.spectrum, "o", markersize=4)
     spectrum.axhline(found.noise_level, color="C3", linestyle="--", label="Noise level")
     spectrum.set(xlabel="Place", ylabel="Singular value", title="Spectrum without biases")
-    for label, codes in (("Users", ratings._rows), ("Items", ratings._columns)):
+    for label, codes in (("Users", ratings.rows), ("Items", ratings.columns)):
         sizes = np.sort(np.bincount(codes))[::-1]
         counts.semilogy(np.linspace(0, 100, len(sizes)), sizes, label=label)
     counts.axhline(found.rank, color="C3", linestyle="--", label=f"Rank {found.rank}")

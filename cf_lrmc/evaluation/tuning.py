@@ -1,4 +1,4 @@
-"""Searching a plugin's parameters with Optuna, and judging the winner on unseen ratings."""
+"""Searching a plugin's parameters with Optuna, and testing the winner on unseen ratings."""
 
 import hashlib
 import time
@@ -10,12 +10,12 @@ from typing import Any
 import surprise
 
 from cf_lrmc.core.parameters import parameters
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import ParameterError, import_extra
+from cf_lrmc.evaluation.algorithms import describe, obstacle
 from cf_lrmc.evaluation.comparison import Result, cross_validate
-from cf_lrmc.evaluation.contenders import describe, obstacle
-from cf_lrmc.evaluation.folds import Folds, Given, KFolds
 from cf_lrmc.evaluation.journal import Journal
+from cf_lrmc.evaluation.splits import Folds, Given, KFolds
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.search_space import Range, search_space
 
@@ -29,11 +29,17 @@ class Search:
     """
 
     def __init__(
-        self, algo: Plugin, fixed: set[str], ratings: Ratings, folds: int, seed: int, path: Path
+        self,
+        algo: Plugin,
+        fixed: set[str],
+        ratings: Interactions,
+        folds: int,
+        seed: int,
+        path: Path,
     ) -> None:
         optuna = import_extra("optuna", "mlflow", "Tuning")
         optuna.logging.set_verbosity(optuna.logging.WARNING)
-        ratings.scale.check_rounding(algo.rounding)
+        ratings.rating_scale.check_rounding(algo.rounding)
         if reason := obstacle(algo, ratings):
             raise ParameterError(reason)
         train, test = next(iter(KFolds(ratings, _TEST_PARTS, seed)))
@@ -45,7 +51,7 @@ class Search:
         self._space = {k: v for k, v in search_space(type(algo)).items() if k not in fixed}
 
         # Stored journals are found by this text, so it must not change.
-        identity = repr((ratings._digest(), describe(algo), self._space, folds, seed))
+        identity = repr((ratings.digest, describe(algo), self._space, folds, seed))
         self._study = optuna.create_study(
             storage=optuna.storages.JournalStorage(Journal(path)),
             study_name=f"{algo.name}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}",
@@ -87,7 +93,7 @@ class Search:
             return None
         return self._study.best_trial.user_attrs["chosen"], self._study.best_value
 
-    def judge(self, chosen: Mapping[str, Any]) -> Result:
+    def test(self, chosen: Mapping[str, Any]) -> Result:
         """On the ratings that were set aside."""
         return self._score(self._algo.name, chosen, self._final)
 

@@ -5,21 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from cf_lrmc.kernels.jit import Floats, Ints, inlined, kernel
-from cf_lrmc.kernels.lanes import (
+from cf_lrmc.kernels.rows import BATCH, add_scaled, combine, dot, dots, nth, scale
+from cf_lrmc.kernels.simd import (
     LINE_BYTES,
     aligned_zeros,
-    lane_count,
     load,
     padded,
+    simd_width,
     store,
     total,
     zero,
 )
-from cf_lrmc.kernels.rows import BATCH, add_scaled, combine, dot, dots, nth, scale
 from cf_lrmc.kernels.threads import over_rows
 
 
-class Side(NamedTuple):
+class BiasedFactors(NamedTuple):
     """The factors and biases of the rows, or of the columns."""
 
     factors: Floats
@@ -30,12 +30,12 @@ def refine_rows(
     indptr: Ints,
     indices: Ints,
     values: Floats,
-    own: Side,
-    other: Side,
+    own: BiasedFactors,
+    other: BiasedFactors,
     ridges: Floats,
     bias_ridge: float | None,
     steps: int,
-) -> tuple[Side, float]:
+) -> tuple[BiasedFactors, float]:
     """Move each row's factors `x` and bias `b` towards the minimum of
 
         |values - other.biases[indices] - b - other.factors[indices] x|^2
@@ -45,8 +45,8 @@ def refine_rows(
     stay as they are. Returns the new side and its sum of squared errors.
     """
     dtype, rank = values.dtype, own.factors.shape[1]
-    new = Side(padded(own.factors, dtype), own.biases.astype(dtype))
-    fixed = Side(padded(other.factors, dtype), other.biases.astype(dtype))
+    new = BiasedFactors(padded(own.factors, dtype), own.biases.astype(dtype))
+    fixed = BiasedFactors(padded(other.factors, dtype), other.biases.astype(dtype))
     losses = np.empty(len(indptr) - 1)
     biased = bias_ridge is not None
     penalties = ridges.astype(dtype), dtype.type(bias_ridge or 0)
@@ -60,12 +60,12 @@ def refine_rows(
         _refine_rows(*arguments, biased, steps, *scratch, start, stop)
 
     over_rows(work, indptr, 2 * steps * new.factors.shape[1])
-    return Side(new.factors[:, :rank], new.biases), float(losses.sum())
+    return BiasedFactors(new.factors[:, :rank], new.biases), float(losses.sum())
 
 
 @inlined
 def _shift(values: Floats, count: int, offset: float) -> None:
-    for at in range(0, count, lane_count(values)):
+    for at in range(0, count, simd_width(values)):
         store(values, at, offset + load(values, at))
 
 
@@ -74,7 +74,7 @@ def _moments(values: Floats, count: int) -> tuple[float, float]:
     """The sum and the sum of squares of the first `count` values, which a spare line follows."""
     store(values, count, zero(values))
     sums = squares = zero(values)
-    for at in range(0, count, lane_count(values)):
+    for at in range(0, count, simd_width(values)):
         line = load(values, at)
         sums += line
         squares += line * line
@@ -102,7 +102,7 @@ def _refine_rows(
     stop: int,
 ) -> None:
     real = values.dtype.type
-    descent, scaled, direction, bend = vectors[0], vectors[1], vectors[2], vectors[3]
+    descent, scaled, direction, hessian_product = vectors[0], vectors[1], vectors[2], vectors[3]
     for row in range(start, stop):
         first, last = indptr[row], indptr[row + 1]
         x, bias, ridge, count = factors[row], biases[row], ridges[row], real(max(last - first, 1))
@@ -120,7 +120,7 @@ def _refine_rows(
 
         bias_direction = previous = real(0)
         for step in range(steps):
-            for at in range(0, len(x), lane_count(x)):
+            for at in range(0, len(x), simd_width(x)):
                 store(scaled, at, load(descent, at) / (ridge + count * load(mean_squares, at)))
             bias_scaled = bias_descent / (count + bias_ridge) if biased else real(0)
             slope = dot(descent, scaled) + bias_descent * bias_scaled
@@ -129,24 +129,27 @@ def _refine_rows(
             bias_direction = bias_scaled + momentum * bias_direction
 
             # The Hessian times the direction. After the last step only the curvature is needed.
-            scale(bend, ridge, direction)
-            bias_bend = bias_ridge * bias_direction
-            curvature = dot(bend, direction) + bias_bend * bias_direction
+            scale(hessian_product, ridge, direction)
+            bias_product = bias_ridge * bias_direction
+            curvature = dot(hessian_product, direction) + bias_product * bias_direction
             for batch in range(first, last, BATCH):
                 columns = indices[batch : min(batch + BATCH, last)]
                 dots(entries, other_factors, columns, direction)
                 _shift(entries, len(columns), bias_direction)
                 if step + 1 < steps:
-                    combine(bend, other_factors, columns, entries)
+                    combine(hessian_product, other_factors, columns, entries)
                 change_sum, squares = _moments(entries, len(columns))
-                bias_bend, curvature = bias_bend + change_sum, curvature + squares
+                bias_product, curvature = bias_product + change_sum, curvature + squares
             if slope == 0 or curvature == 0:
                 break
 
             length = slope / curvature
             add_scaled(x, x, length, direction)
-            add_scaled(descent, descent, -length, bend)
-            bias, bias_descent = bias + length * bias_direction, bias_descent - length * bias_bend
+            add_scaled(descent, descent, -length, hessian_product)
+            bias, bias_descent = (
+                bias + length * bias_direction,
+                bias_descent - length * bias_product,
+            )
             objective, previous = objective - length * slope, slope
         biases[row] = bias
         losses[row] = abs(objective - ridge * dot(x, x) - bias_ridge * bias * bias)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cf_lrmc.kernels.jit import Floats, Ints, kernel, plain
-from cf_lrmc.kernels.lanes import aligned_zeros, padded
 from cf_lrmc.kernels.rows import combine, dots, nth
+from cf_lrmc.kernels.simd import aligned_zeros, padded
 from cf_lrmc.kernels.threads import over_range, over_rows
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cf_lrmc.kernels.jit import Floats, Function, Ints, inlined, kernel
-from cf_lrmc.kernels.lanes import aligned_zeros, lane_count, load, padded, store, zero
 from cf_lrmc.kernels.rows import BATCH, combine, nth
+from cf_lrmc.kernels.simd import aligned_zeros, load, padded, simd_width, store, zero
 from cf_lrmc.kernels.threads import over_rows
 
 # A pivot within this many rounding errors of zero marks a dependent column.
@@ -92,7 +92,7 @@ def _over_systems(
 @inlined
 def _add_gram(gram: Floats, factors: Floats, columns: Ints, rank: int) -> None:
     """Add the upper triangle of F'F, four rows and one line at a time."""
-    step = lane_count(gram)
+    step = simd_width(gram)
     for i in range(0, rank, 4):
         for at in range(i - i % step, gram.shape[1], step):
             s0, s1 = load(gram[i], at), load(gram[i + 1], at)
@@ -113,7 +113,7 @@ def _add_gram(gram: Floats, factors: Floats, columns: Ints, rank: int) -> None:
 @inlined
 def _factorise(gram: Floats, inverses: Floats, ridge: float, rank: int, tiny: float) -> None:
     """Overwrite the upper triangle with U, where gram + ridge I = U' diag(inverses) U."""
-    step = lane_count(gram)
+    step = simd_width(gram)
     for i in range(rank):
         gram[i, i] += ridge
         floor = tiny * gram[i, i]
@@ -128,9 +128,9 @@ def _factorise(gram: Floats, inverses: Floats, ridge: float, rank: int, tiny: fl
 @inlined
 def _form(x: Floats, upper: Floats, systems: _Systems, row: int) -> None:
     first, last, rank = systems.indptr[row], systems.indptr[row + 1], systems.rank
-    for at in range(0, upper.size, lane_count(upper)):
+    for at in range(0, upper.size, simd_width(upper)):
         store(upper, at, zero(upper))
-    for at in range(0, len(x), lane_count(x)):
+    for at in range(0, len(x), simd_width(x)):
         store(x, at, zero(x))
     for batch in range(first, last, BATCH):
         columns = systems.indices[batch : min(batch + BATCH, last)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cf_lrmc.kernels.jit import Floats, Ints, inlined
-from cf_lrmc.kernels.lanes import lane_count, load, store, store_totals, total, zero
+from cf_lrmc.kernels.simd import load, simd_width, store, store_totals, total, zero
 
 # This many factor rows stay in the first-level cache while a kernel passes over them again.
 BATCH = 96
@@ -18,7 +18,7 @@ def nth(indices: Ints, k: int) -> np.uint32:
 @inlined
 def dot(x: Floats, y: Floats) -> float:
     products = zero(x)
-    for at in range(0, len(x), lane_count(x)):
+    for at in range(0, len(x), simd_width(x)):
         products += load(x, at) * load(y, at)
     return total(products)  # type: ignore[no-any-return]
 
@@ -26,14 +26,14 @@ def dot(x: Floats, y: Floats) -> float:
 @inlined
 def scale(out: Floats, number: float, x: Floats) -> None:
     """out = number * x"""
-    for at in range(0, len(x), lane_count(x)):
+    for at in range(0, len(x), simd_width(x)):
         store(out, at, number * load(x, at))
 
 
 @inlined
 def add_scaled(out: Floats, x: Floats, number: float, y: Floats) -> None:
     """out = x + number * y"""
-    for at in range(0, len(x), lane_count(x)):
+    for at in range(0, len(x), simd_width(x)):
         store(out, at, load(x, at) + number * load(y, at))
 
 
@@ -47,14 +47,14 @@ def dots(out: Floats, factors: Floats, columns: Ints, x: Floats) -> None:
         line = load(x, 0)
         s0, s1 = line * load(f0, 0), line * load(f1, 0)
         s2, s3 = line * load(f2, 0), line * load(f3, 0)
-        at = lane_count(x)
+        at = simd_width(x)
         while at < len(x):
             line = load(x, at)
             s0 += line * load(f0, at)
             s1 += line * load(f1, at)
             s2 += line * load(f2, at)
             s3 += line * load(f3, at)
-            at += lane_count(x)
+            at += simd_width(x)
         store_totals(out, k, s0, s1, s2, s3)
     for k in range(in_fours, len(columns)):
         out[k] = dot(x, factors[nth(columns, k)])
@@ -63,7 +63,7 @@ def dots(out: Floats, factors: Floats, columns: Ints, x: Floats) -> None:
 @inlined
 def combine(out: Floats, factors: Floats, columns: Ints, weights: Floats) -> None:
     """out += weights @ factors[columns]"""
-    step = lane_count(out)
+    step = simd_width(out)
     in_pairs = len(columns) & ~1
     for at in range(0, len(out), 2 * step):
         # Two lines of two entries make four independent sums, which hides their latency.

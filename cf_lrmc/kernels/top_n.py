@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from cf_lrmc.kernels.heaps import replace_worst
 from cf_lrmc.kernels.jit import Floats, Ints, inlined, kernel, plain
-from cf_lrmc.kernels.lanes import aligned_zeros, any_above, load, padded, store, zero
 from cf_lrmc.kernels.rows import dot
+from cf_lrmc.kernels.simd import aligned_zeros, any_above, load, padded, store, zero
 from cf_lrmc.kernels.threads import over_range
 
 _LINE = 16
@@ -17,19 +17,19 @@ _PANEL = 2 * _LINE
 _USER_BLOCK = 64
 
 
-class Catalogue(NamedTuple):
+class ItemPanels(NamedTuple):
     """Item factors, transposed in panels so that one line holds one factor of sixteen items."""
 
     panels: Floats
     size: int
 
     @staticmethod
-    def of(factors: Floats) -> "Catalogue":
+    def of(factors: Floats) -> "ItemPanels":
         size, rank = factors.shape
         whole = np.pad(factors, ((0, -size % _PANEL), (0, 0))).reshape(-1, _PANEL, rank)
         panels = aligned_zeros(len(whole), rank * _PANEL, np.float32)
         panels[:] = whole.transpose(0, 2, 1).reshape(panels.shape)
-        return Catalogue(panels, size)
+        return ItemPanels(panels, size)
 
 
 class Damping(NamedTuple):
@@ -58,7 +58,7 @@ _UNDAMPED = Damping(*(padded(np.zeros((1, 1)), np.float32),) * 2, np.zeros(0, np
 
 def top_n(
     users: Floats,
-    catalogue: Catalogue,
+    packed: ItemPanels,
     n: int,
     allowed: NDArray[np.bool_],
     seen: tuple[Ints, Ints, Ints],
@@ -84,10 +84,10 @@ def top_n(
 
     def work(start: int, stop: int) -> None:
         tile, stop = np.empty(4 * _PANEL, np.float32), min(4 * stop, len(users))
-        _top_n(search, catalogue, damping or _UNDAMPED, tile, 4 * start, stop)
+        _top_n(search, packed, damping or _UNDAMPED, tile, 4 * start, stop)
 
     if n:
-        over_range(work, len(in_fours) // 4, catalogue.panels.size)
+        over_range(work, len(in_fours) // 4, packed.panels.size)
     return search.items, search.scores
 
 
@@ -135,13 +135,13 @@ def _score_tile(tile: Floats, users: Floats, first: int, panel: Floats) -> None:
 
 @kernel
 def _top_n(
-    search: _Search, catalogue: Catalogue, damping: Damping, tile: Floats, start: int, stop: int
+    search: _Search, packed: ItemPanels, damping: Damping, tile: Floats, start: int, stop: int
 ) -> None:
     for block in range(start, stop, _USER_BLOCK):
-        for panel in range(len(catalogue.panels)):
-            width = min(_PANEL, catalogue.size - panel * _PANEL)
+        for panel in range(len(packed.panels)):
+            width = min(_PANEL, packed.size - panel * _PANEL)
             for first in range(block, min(block + _USER_BLOCK, stop), 4):
-                _score_tile(tile, search.users, first, catalogue.panels[panel])
+                _score_tile(tile, search.users, first, packed.panels[panel])
                 for user in range(first, min(first + 4, stop)):
                     at, worst = (user - first) * _PANEL, search.scores[user, 0]
                     if any_above(load(tile, at), worst) | any_above(load(tile, at + _LINE), worst):

@@ -13,40 +13,69 @@ from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import Count, NonNegative
 from cf_lrmc.core.posterior import Posterior, Uncertainty
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.scale import Rounding
+from cf_lrmc.models.levels import plain_levels
+from cf_lrmc.models.ratings import RatingModel
 from cf_lrmc.plugins.adapter import Plugin
-from cf_lrmc.plugins.recipe import Fit, fit_regularised
-from cf_lrmc.plugins.registry import plugin
-from cf_lrmc.recommend.levels import plain_levels
-from cf_lrmc.recommend.rating_model import RatingModel
+from cf_lrmc.plugins.registry import registered
 from cf_lrmc.solvers.base import Solver
+from cf_lrmc.training.recipe import Fit, fit_regularised
 
 # The rank and the sweeps, from this many ratings per user or item on. With the bias, each rank
-# fills a power of two of SIMD lanes. Sparse data mixes more slowly.
+# fills a whole number of SIMD registers. Sparse data mixes more slowly.
 _DEFAULTS = {0: (3, 200), 1.5: (7, 400), 4: (15, 400), 16: (31, 200)}
 _MOST_LEVEL_CELLS = 300_000
 
 
-@plugin
+@registered
 class BayesianMF(Plugin, solvers.BayesianMF):
+    """Bayesian matrix factorisation, which learns its own regularisation: the most accurate.
+
+    It also gives each prediction's standard deviation in `details["std"]`, and the probability of
+    each level of the scale in `predict_proba`.
+
+    Args:
+        rank: the latent dimensions of each draw. None takes 3 to 31, by how many ratings there
+            are for each user and item.
+        max_iter: the number of sweeps. None takes 200 or 400, likewise.
+        rounding: "none", "integer", the "nearest" level of the scale, or its most probable one,
+            the "mode".
+    """
+
     max_iter: Count | None = None  # type: ignore[assignment]  # follows the data
     tol: NonNegative = 0.0
     early_stopping: bool = False
     rounding: Rounding = "none"  # type: ignore[assignment]  # the only plugin with "mode"
 
     def predict_proba(self, users: Iterable[Hashable], items: Iterable[Hashable]) -> pd.DataFrame:
-        """For each pair, the probability of each level of the scale."""
+        """Predict the probability of each level of the scale.
+
+        Args:
+            users: raw ids, known or not.
+            items: one for each user.
+
+        Returns:
+            A row for each pair, and a column for each level.
+
+        Raises:
+            ParameterError: the scale is continuous.
+
+        Examples:
+            >>> sampled = cf_lrmc.BayesianMF(rank=3, max_iter=20).fit(cf_lrmc.load("synthetic"))
+            >>> list(sampled.predict_proba([1], [10]))
+            [1.0, 2.0, 3.0, 4.0, 5.0]
+        """
         model = self._model
         levels = model.scale.levels("predict_proba")
         rows, columns = model.codes(users, items)
         return pd.DataFrame(model.probabilities(rows, columns), columns=levels)
 
-    def _solver_parameters(self, ratings: Ratings) -> dict[str, Any]:
-        plenty = len(ratings) / (ratings.n_users + ratings.n_items)
+    def _solver_parameters(self, table: Interactions) -> dict[str, Any]:
+        plenty = len(table) / sum(table.shape)
         rank, sweeps = _DEFAULTS[max(least for least in _DEFAULTS if plenty >= least)]
         chosen = {"rank": self.rank or rank, "max_iter": self.max_iter or sweeps}
-        return super()._solver_parameters(ratings) | chosen
+        return super()._solver_parameters(table) | chosen
 
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
         fit = fit_regularised(solver, data, self.early_stopping)
@@ -58,14 +87,14 @@ class BayesianMF(Plugin, solvers.BayesianMF):
         )
         return fit._replace(factors=factors.T, biases=Biases(biases[1], biases[0]))
 
-    def _to_model(self, ratings: Ratings, fit: Fit, mean: float, spread: float) -> RatingModel:
-        posterior = fit.posterior or _no_posterior(ratings)
+    def _to_model(self, table: Interactions, fit: Fit, mean: float, spread: float) -> RatingModel:
+        posterior = fit.posterior or _no_posterior(table)
         uncertainty = posterior.uncertainty.scaled(spread)
-        model = replace(super()._to_model(ratings, fit, mean, spread), uncertainty=uncertainty)
-        if not ratings.scale.step:
+        model = replace(super()._to_model(table, fit, mean, spread), uncertainty=uncertainty)
+        if not table.rating_scale.step:
             return model
         levels = plain_levels(
-            ratings.scale.levels(""), ratings._rows, ratings._values, ratings.n_users
+            table.rating_scale.levels(""), table.rows, table.values, len(table.users)
         )
         some = slice(_MOST_LEVEL_CELLS // len(levels.levels))
         rows, columns = posterior.rows[some], posterior.columns[some]
@@ -88,8 +117,8 @@ def _centre_rows(factors: LowRank, biases: Biases, counts: np.ndarray) -> tuple[
     return LowRank(factors.left - centre, factors.right), moved
 
 
-def _no_posterior(ratings: Ratings) -> Posterior:
+def _no_posterior(table: Interactions) -> Posterior:
     """For a fit that ended within its burn-in: every rating is as uncertain as the data is wide."""
-    rows, columns = (np.tile([1.0, 0.0], (n + 1, 1)) for n in (ratings.n_users, ratings.n_items))
+    rows, columns = (np.tile([1.0, 0.0], (n + 1, 1)) for n in table.shape)
     nowhere, nothing = np.zeros(0, np.int32), np.zeros(0)
     return Posterior(Uncertainty(rows, columns), nowhere, nowhere, nothing, nothing)

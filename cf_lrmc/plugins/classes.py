@@ -1,4 +1,7 @@
-"""The plugins. Each is a solver, and the few defaults that differ on ratings."""
+"""The plugins. Each is a solver, and the few defaults that differ on ratings.
+
+Pickles name a class by its module, so a class stays in the module in which it was released.
+"""
 
 import math
 from typing import Any, Literal
@@ -11,26 +14,38 @@ from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import Count, NonNegative, Positive
 from cf_lrmc.core.partial_svd import spectral_start
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.plugins.adapter import Plugin
-from cf_lrmc.plugins.recipe import Fit, fit_regularised
-from cf_lrmc.plugins.registry import plugin
-from cf_lrmc.solvers.alternating.als import RATINGS_RANK, RATINGS_REG
-from cf_lrmc.solvers.base import Solver
+from cf_lrmc.plugins.registry import registered
+from cf_lrmc.solvers.alternating.als import RATINGS_RANK, RATINGS_REG, resume_run
+from cf_lrmc.solvers.base import Solver, draw_seed
+from cf_lrmc.training.recipe import Fit, fit_regularised
 
 # Tastes explain little of a rating, so their singular values lie far below the paper's tau.
 _SVT_TAU_PER_SIDE = 0.1
 
 
-@plugin
+@registered
 class ALS(Plugin, solvers.ALS):
+    """Regularised alternating least squares with biases: the fast default.
+
+    Args:
+        rank: latent dimensions, not counting biases. None means 32, of which the penalty switches
+            off those that the data cannot support.
+
+    Examples:
+        >>> algo = cf_lrmc.ALS().fit(cf_lrmc.load("synthetic"))
+        >>> 1 <= algo.predict(1, 10).est <= 5
+        True
+    """
+
     max_iter: Count = 10
     reg: NonNegative = RATINGS_REG
     early_stopping: bool = False
 
-    def _solver_parameters(self, ratings: Ratings) -> dict[str, Any]:
-        return super()._solver_parameters(ratings) | {"rank": self.rank or RATINGS_RANK}
+    def _solver_parameters(self, table: Interactions) -> dict[str, Any]:
+        return super()._solver_parameters(table) | {"rank": self.rank or RATINGS_RANK}
 
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
         return fit_regularised(solver, data, self.early_stopping)
@@ -42,114 +57,124 @@ class ALS(Plugin, solvers.ALS):
         if self.early_stopping:
             raise ParameterError("A warm_start has seen the ratings that early_stopping holds out.")
         if missing := min(self.rank or factors.rank, *data.shape) - factors.rank:
-            rng = np.random.default_rng(solver._draw_seed())
+            rng = np.random.default_rng(draw_seed(solver.random_state))
             residual = data.residual(factors + biases.matrix())
             factors = (
                 factors + 0.1 * spectral_start(residual, missing, rng).matrix()
                 if missing > 0
                 else factors.svd().truncated(factors.rank + missing).matrix()
             )
-        run = solver._resume(data, factors, biases)
+        run = resume_run(solver, data, factors, biases)
         run.finish(solver.name, solver.callback, solver.verbose)
         return Fit(run.latest.biases or Biases.zeros(data), run.latest.model, run.history, {})
 
 
-@plugin
+@registered
 class PowerFactorization(Plugin, solvers.PowerFactorization):
+    """Power factorization: exact least squares for each factor in turn."""
+
     reg: NonNegative = 1.0
 
 
-@plugin
+@registered
 class ASD(Plugin, solvers.ASD):
-    pass
+    """Alternating steepest descent: one exact line search for each factor in turn."""
 
 
-@plugin
+@registered
 class LMaFit(Plugin, solvers.LMaFit):
-    pass
+    """Low-rank matrix fitting: non-linear successive over-relaxation."""
 
 
-@plugin
+@registered
 class NuclearNormSDP(Plugin, solvers.NuclearNormSDP):
+    """Nuclear norm minimisation as a semidefinite program, for small matrices."""
+
     max_iter: Count = 2
 
 
-@plugin
+@registered
 class NuclearNormFactored(Plugin, solvers.NuclearNormFactored):
-    pass
+    """Nuclear norm minimisation in its non-convex quadratic form, with a certificate."""
 
 
-@plugin
+@registered
 class SVT(Plugin, solvers.SVT):
+    """Singular value thresholding: gradient ascent on the dual of a smoothed nuclear norm."""
+
     step: Positive | None = 1.9
 
-    def _solver_parameters(self, ratings: Ratings) -> dict[str, Any]:
-        tau = self.tau or _SVT_TAU_PER_SIDE * math.sqrt(ratings.n_users * ratings.n_items)
-        return super()._solver_parameters(ratings) | {"tau": tau}
+    def _solver_parameters(self, table: Interactions) -> dict[str, Any]:
+        tau = self.tau or _SVT_TAU_PER_SIDE * math.sqrt(math.prod(table.shape))
+        return super()._solver_parameters(table) | {"tau": tau}
 
 
-@plugin
+@registered
 class SoftImpute(Plugin, solvers.SoftImpute):
-    pass
+    """Soft-Impute: the proximal iteration, along a path of falling thresholds."""
 
 
-@plugin
+@registered
 class SVP(Plugin, solvers.SVP):
-    pass
+    """Singular value projection: projected gradient descent."""
 
 
-@plugin
+@registered
 class NIHT(Plugin, solvers.NIHT):
-    pass
+    """Normalised iterative hard thresholding: projected gradient with an adaptive step."""
 
 
-@plugin
+@registered
 class IRLS(Plugin, solvers.IRLS):
+    """IRLS-M: the nuclear norm as a reweighted least-squares problem, column by column."""
+
     gamma: Positive | None = 1.0
 
 
-@plugin
+@registered
 class MatrixIRLS(Plugin, solvers.MatrixIRLS):
-    pass
+    """MatrixIRLS: a second-order method that recovers from barely more entries than unknowns."""
 
 
-@plugin
+@registered
 class ADMiRA(Plugin, solvers.ADMiRA):
-    pass
+    """Atomic decomposition for minimum rank approximation: CoSaMP for matrices."""
 
 
-@plugin
+@registered
 class OR1MP(Plugin, solvers.OR1MP):
-    pass
+    """Orthogonal rank-one matrix pursuit: one new atom in each step."""
 
 
-@plugin
+@registered
 class SET(Plugin, solvers.SET):
+    """Subspace evolution and transfer: descent over column spaces that can cross barriers."""
+
     max_iter: Count = 40
     reg: NonNegative = 2.0
     start: Literal["random", "svd"] = "svd"
 
 
-@plugin
+@registered
 class ScGrassMC(Plugin, solvers.ScGrassMC):
-    pass
+    """Scaled conjugate gradients on the Grassmann manifolds of both sides."""
 
 
-@plugin
+@registered
 class LRGeomCG(Plugin, solvers.LRGeomCG):
-    pass
+    """Conjugate gradients on the Riemannian manifold of matrices of fixed rank."""
 
 
-@plugin
+@registered
 class TnnrADMM(Plugin, solvers.TnnrADMM):
-    pass
+    """The truncated nuclear norm by the alternating direction method of multipliers."""
 
 
-@plugin
+@registered
 class TnnrAPGL(Plugin, solvers.TnnrAPGL):
-    pass
+    """The truncated nuclear norm by accelerated proximal gradient with a line search."""
 
 
-@plugin
+@registered
 class TnnrDC(Plugin, solvers.TnnrDC):
-    pass
+    """The truncated nuclear norm as a difference of convex functions, by the proximal DC method."""

@@ -5,21 +5,30 @@ from typing import Any
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import Count
 from cf_lrmc.data.ids import UNKNOWN, Ids
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import warn
 from cf_lrmc.graph import graph_cnn
 from cf_lrmc.graph.graph_cnn import Edges, read_edges
 from cf_lrmc.plugins.adapter import Plugin
-from cf_lrmc.plugins.recipe import Fit, fit_regularised
-from cf_lrmc.plugins.registry import plugin
+from cf_lrmc.plugins.registry import registered
 from cf_lrmc.solvers.base import Solver
+from cf_lrmc.training.recipe import Fit, fit_regularised
 
 RANK = 16
 _GRAPHS = ("user_graph", "item_graph")
 
 
-@plugin
+@registered
 class GraphCNN(Plugin, graph_cnn.GraphCNN):
+    """A recurrent graph-convolutional network on the graphs of similar users and similar items.
+
+    It needs the `graph` extra.
+
+    Args:
+        rank: latent dimensions, not counting biases. None means 16.
+        n_threads: by default every core. Torch's sums depend on it, so results differ slightly.
+    """
+
     max_iter: Count = 100
 
     def __post_init__(self) -> None:
@@ -28,13 +37,13 @@ class GraphCNN(Plugin, graph_cnn.GraphCNN):
             if (edges := getattr(self, name)) is not None:
                 setattr(self, name, read_edges(edges))
 
-    def _solver_parameters(self, ratings: Ratings) -> dict[str, Any]:
+    def _solver_parameters(self, table: Interactions) -> dict[str, Any]:
         graphs = {
             name: _encode(read_edges(edges), ids, name)
-            for name, ids in zip(_GRAPHS, (ratings._users, ratings._items), strict=True)
+            for name, ids in zip(_GRAPHS, (table.users, table.items), strict=True)
             if (edges := getattr(self, name)) is not None
         }
-        return super()._solver_parameters(ratings) | graphs | {"rank": self.rank or RANK}
+        return super()._solver_parameters(table) | graphs | {"rank": self.rank or RANK}
 
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
         return fit_regularised(solver, data, self.early_stopping)

@@ -1,38 +1,51 @@
 """Every algorithm by its name."""
 
 import difflib
-import inspect
 from collections.abc import Iterable
-from typing import TypeVar, dataclass_transform
+from typing import Any, Literal, TypeVar, dataclass_transform
 
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.plugins.docstrings import compose
 from cf_lrmc.plugins.keywords import explain_keywords
-from cf_lrmc.solvers.base import Solver, parametrised
+from cf_lrmc.solvers.base import Solver, parametrised, solver_class
 
-PluginClass = TypeVar("PluginClass", bound=type[Plugin])
+Feedback = Literal["explicit", "implicit"]
+Algorithm = TypeVar("Algorithm", bound=type[Solver])
 
-_REGISTRY: dict[str, type[Plugin]] = {}
+_REGISTRY: dict[str, type[Any]] = {}
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
-def plugin(cls: PluginClass) -> PluginClass:
-    """Register `class X(Plugin, solvers.X)`, with the parameters and documentation of both."""
-    (solver,) = (base for base in cls.__bases__ if issubclass(base, Solver))
-    cls._solver_class = solver
-    cls.__doc__ = f"{inspect.getdoc(solver)}\n\n{inspect.getdoc(Plugin)}"
-    cls.__module__ = "cf_lrmc"  # pickles name the class by this, so it must be the public path
+def registered(cls: Algorithm) -> Algorithm:
+    """Register a subclass of a solver, with the parameters and the documentation of both."""
+    solver = solver_class(cls)
     _REGISTRY[solver.name] = parametrised(cls)
+    _REGISTRY[solver.name]._solver_class = solver
+    cls.__doc__ = compose(cls, solver, Plugin)
     explain_keywords(cls)
     return cls
 
 
+def feedback_of(cls: type) -> Feedback:
+    """What an algorithm learns: a plugin, ratings; any other, who has which item."""
+    return "explicit" if issubclass(cls, Plugin) else "implicit"
+
+
 def algorithms() -> dict[str, type[Plugin]]:
-    """Map each algorithm's name, as the command line and `complete` take it, to its class."""
-    return dict(sorted(_REGISTRY.items()))
+    """List the algorithms.
+
+    Returns:
+        Each one's class, under the name that the command line and `complete` take.
+
+    Examples:
+        >>> cf_lrmc.algorithms()["soft-impute"] is cf_lrmc.SoftImpute
+        True
+    """
+    return {name: cls for name, cls in sorted(_REGISTRY.items()) if feedback_of(cls) == "explicit"}
 
 
-def find_algorithm(name: str, others: Iterable[str] = ()) -> type[Plugin]:
+def find_algorithm(name: str, others: Iterable[str] = ()) -> type[Any]:
     """The class of that name. `others` are further names that the caller would have taken."""
     if name in _REGISTRY:
         return _REGISTRY[name]

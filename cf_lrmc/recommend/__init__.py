@@ -1,1 +1,1 @@
-"""Fitted models, apart from how they were fitted."""
+"""From a query to lists: eligible items, scores, and the public `Recommender`."""

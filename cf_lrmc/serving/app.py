@@ -9,15 +9,13 @@ from importlib.resources import files
 from typing import Annotated, Any
 
 import fastapi
-import numpy as np
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
 
 from cf_lrmc.data.ids import UNKNOWN
 from cf_lrmc.errors import DataError
-from cf_lrmc.recommend.lists import Request
-from cf_lrmc.recommend.ranking import By
+from cf_lrmc.recommend.query import By, Query
 from cf_lrmc.serving import schema
 from cf_lrmc.serving.guard import Guard, Reply
 from cf_lrmc.serving.live_model import LiveModel, Served
@@ -51,18 +49,14 @@ def create_app(live: LiveModel, token: str | None = None) -> fastapi.FastAPI:
     @app.get("/recommendations", response_model=schema.Listing)
     async def recommend(user: str, n: Length = 10, by: By = "relevance") -> Reply:
         """The best items for a user. An unknown one gets popular items, and `cold`."""
-
-        def work(served: Served) -> Any:
-            rows = np.array([served.model.users.code(user)])
-            return served.listing(served.lister.for_users(rows, Request(n, by)))
-
-        return await answer(work, quick=True)
+        query = Query(users=[user], n=n, by=by)
+        return await answer(lambda served: served.listing(served.lister.one(query)), quick=True)
 
     @app.post("/recommendations", response_model=schema.Listing)
     async def recommend_for(body: schema.NewUser) -> Reply:
         """The best items for someone known only by these ratings."""
-        request = Request(body.n, body.by)
-        return await answer(lambda s: s.listing(s.lister.for_ratings(body.ratings, request)))
+        query = Query(history=body.ratings, n=body.n, by=body.by)
+        return await answer(lambda served: served.listing(served.lister.one(query)))
 
     @app.post("/predictions", response_model=schema.Predictions)
     async def predict(body: schema.Pairs) -> Reply:
@@ -74,7 +68,7 @@ def create_app(live: LiveModel, token: str | None = None) -> fastapi.FastAPI:
         """The items most like this one."""
         if live.current.model.items.code(item) == UNKNOWN:
             return Reply({"detail": f"There is no item {item!r}."}, 404)
-        return await answer(lambda s: s.listing(s.lister.near(item, n)), quick=True)
+        return await answer(lambda s: s.listing(s.lister.similar(item, Query(n=n))), quick=True)
 
     @app.get("/items", response_model=schema.Matches)
     async def search(
@@ -88,7 +82,8 @@ def create_app(live: LiveModel, token: str | None = None) -> fastapi.FastAPI:
         """`stale` says that the file has changed, but could not be loaded."""
         served = live.current
         sizes = {"users": len(served.model.users), "items": len(served.model.items)}
-        about = {"algorithm": served.about.algorithm, "scale": served.model.scale._asdict()}
+        scale = served.model.ratings.model.scale._asdict() if served.model.ratings else None
+        about = {"algorithm": served.model.provenance.algorithm, "scale": scale}
         return Reply({"status": "ok", "stale": live.is_stale} | sizes | about)
 
     @app.get("/", response_class=HTMLResponse)
@@ -101,7 +96,7 @@ def create_app(live: LiveModel, token: str | None = None) -> fastapi.FastAPI:
 
 def _predict(served: Served, pairs: list[schema.Pair]) -> dict[str, Any]:
     users, items = [pair.user for pair in pairs], [pair.item for pair in pairs]
-    ratings, colds = served.model.predict(users, items, served.about.rounding)
+    ratings, colds = served.lister.predict(users, items)
     return {
         "predictions": [
             {"user": pair.user, "item": pair.item, "rating": rating, "cold": cold}

@@ -12,9 +12,9 @@ from typing import Any, get_args
 
 import numpy as np
 
-from cf_lrmc.recommend.lists import Lists, Request
-from cf_lrmc.recommend.ranking import By
-from cf_lrmc.recommend.recommender import Recommender
+from cf_lrmc.recommend.lister import Lister, Lists
+from cf_lrmc.recommend.query import By, Query
+from cf_lrmc.storage.model_file import read_model
 
 POLL_SECONDS = 0.5
 
@@ -25,19 +25,10 @@ class Served:
     """One version of the model, with its replies as plain values."""
 
     def __init__(self, path: Path) -> None:
-        recommender = Recommender.load(path)
-        contents, self.about, self.lister = (
-            recommender._contents,
-            recommender._about,
-            recommender._lister,
-        )
-        self.model, self._titles = (
-            contents.ratings,
-            contents.titles or [None] * len(contents.ratings.items),
-        )
-        popular = np.argsort(
-            -np.bincount(contents.seen.indices, minlength=len(self._titles)), kind="stable"
-        )
+        self.model = read_model(path)
+        self.lister = Lister(self.model)
+        self._titles = self.model.titles or [None] * len(self.model.items)
+        popular = np.argsort(-self.model.popularity, kind="stable")
         self._index = [
             (code, _fold(self._titles[code] or str(self.model.items.raw[code])))
             for code in popular.tolist()
@@ -45,15 +36,22 @@ class Served:
 
         # Whatever is compiled or computed on first use must not delay a request.
         item = self.model.items.raw[0]
-        self.lister.near(item, 1)
+        self.lister.similar(item, Query(n=1))
+        assert self.model.ratings
         for by in get_args(By):
-            self.lister.for_ratings({item: self.model.scale.low}, Request(1, by))
+            self.lister.one(Query(history={item: self.model.ratings.model.scale.low}, n=1, by=by))
 
     def listing(self, lists: Lists) -> dict[str, Any]:
-        rows = zip(lists.items.tolist(), lists.scores.tolist(), lists.ratings.tolist(), strict=True)
         raw, titles = self.model.items.raw, self._titles
-        items = [{"item": raw[i], "score": s, "rating": r, "title": titles[i]} for i, s, r in rows]
-        return {"items": items, "cold": lists.cold, "unknown_items": lists.unknown_items}
+        pairs = zip(lists.items.tolist(), lists.scores.tolist(), strict=True)
+        items = [
+            {"item": raw[code], "score": score, "title": titles[code]} for code, score in pairs
+        ]
+        if lists.ratings is not None:
+            for row, rating in zip(items, lists.ratings.tolist(), strict=True):
+                row["rating"] = rating
+        reply = {"items": items, "cold": lists.cold, "unknown_items": lists.unknown_items}
+        return reply | {"short": lists.short} if lists.short else reply
 
     def search(self, query: str, n: int) -> dict[str, Any]:
         """The most rated items whose title has every word of the query."""

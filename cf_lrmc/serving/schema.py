@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr
 
-from cf_lrmc.recommend.ranking import By
+from cf_lrmc.recommend.query import By
 
 MAX_BODY_BYTES, MAX_N, MAX_PAIRS, MAX_QUERY_LENGTH = 2**20, 1000, 10_000, 200
 
@@ -44,6 +44,7 @@ class Listing(BaseModel):
     items: list[ScoredItem]
     cold: bool
     unknown_items: list[Id]
+    short: str | None = None
 
 
 class Matches(BaseModel):

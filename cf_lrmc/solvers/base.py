@@ -14,6 +14,11 @@ from cf_lrmc.core.parameters import Count, NonNegative, Whole, validate
 
 Class = TypeVar("Class", bound=type)
 
+SYMBOLS = """\
+Here M is the matrix, P keeps its N observed entries, X is the estimate and R = P(M - X) its
+residual. L and Q are the factors of X, r is their rank, and n counts the rows plus the columns.
+A prime transposes, |.| is the Frobenius norm, and a cost is that of one iteration."""
+
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 def parametrised(cls: Class) -> Class:
@@ -25,8 +30,7 @@ def parametrised(cls: Class) -> Class:
 class Solver(ABC):
     """The published mathematics of one algorithm. The defaults aim at exact recovery.
 
-    Docstrings write M for the matrix, P for keeping its N observed entries, X for the estimate,
-    R = P(M - X) for the residual, r for the rank and n for the rows plus the columns.
+    Their docstrings use `SYMBOLS`.
     """
 
     name: ClassVar[str]
@@ -59,14 +63,42 @@ class Solver(ABC):
         return self
 
     def _start(self, data: Observations, rank: int, seed: int) -> Run:
-        """A run on `data` that has not taken its first step."""
-        rank = min(rank, *data.shape)
-        iterates = self._iterates(data, rank, np.random.default_rng(seed))
-        zero = Iterate(LowRank.zeros(data.shape, rank, data.dtype), data.norm)
-        return Run(iterates, zero, self.max_iter, self.tol)
+        return start_run(self, data, rank, seed)
 
     def _draw_seed(self) -> int:
-        """The seed of one fit, from any `random_state` that Surprise would take."""
-        if isinstance(self.random_state, int):
-            return self.random_state
-        return int((self.random_state or np.random).randint(2**31 - 1))
+        return draw_seed(self.random_state)
+
+
+# These are functions, since a method of a solver would be a public member of its plugin too.
+
+
+def solver_class(cls: type) -> type[Solver]:
+    """The bare solver that a class derives from: the first base that gives it its name."""
+    return next(base for base in cls.__mro__[::-1] if isinstance(vars(base).get("name"), str))
+
+
+def finds_rank(solver: Solver | type[Solver]) -> bool:
+    return solver._finds_rank
+
+
+def check_applicable(solver: Solver, shape: tuple[int, int]) -> None:
+    solver._check_applicable(shape)
+
+
+def in_units(solver: Solver, unit: float) -> Solver:
+    return solver._in_units(unit)
+
+
+def start_run(solver: Solver, data: Observations, rank: int, seed: int) -> Run:
+    """A run on `data` that has not taken its first step."""
+    rank = min(rank, *data.shape)
+    iterates = solver._iterates(data, rank, np.random.default_rng(seed))
+    zero = Iterate(LowRank.zeros(data.shape, rank, data.dtype), data.norm)
+    return Run(iterates, zero, solver.max_iter, solver.tol)
+
+
+def draw_seed(random_state: int | np.random.RandomState | None) -> int:
+    """The seed of one fit, from any `random_state` that Surprise would take."""
+    if isinstance(random_state, int):
+        return random_state
+    return int((random_state or np.random).randint(2**31 - 1))

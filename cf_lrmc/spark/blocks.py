@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations, Pattern
 from cf_lrmc.errors import DataError
-from cf_lrmc.kernels.conjugate import Side, refine_rows
+from cf_lrmc.kernels.conjugate import BiasedFactors, refine_rows
 from cf_lrmc.kernels.grouping import superseded
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.ridge import normal_equations
@@ -48,7 +48,7 @@ class State(NamedTuple):
     """What the driver sends out for a sweep, in standardised units."""
 
     items: Any
-    side: Side
+    side: BiasedFactors
     mean: float
     spread: float
     reg: float
@@ -95,17 +95,17 @@ class Block(NamedTuple):
             raise DataError(CHANGED)
         return np.array(pc.index_in(self.items, state.items))
 
-    def solve_users(self, state: State) -> tuple[Observations, Side, float]:
+    def solve_users(self, state: State) -> tuple[Observations, BiasedFactors, float]:
         """The standardised ratings, the users' side and the squared error."""
         pattern = Pattern(self.indptr, self.indices, (len(self.users), len(self.items)))
         data = Observations(
             pattern, (self.values - np.float32(state.mean)) / np.float32(state.spread)
         )
-        items = Side(*(each[self.codes(state)] for each in state.side))
+        items = BiasedFactors(*(each[self.codes(state)] for each in state.side))
         zeros = np.zeros((len(self.users), items.factors.shape[1]), np.float32)
         bias_ridge = state.bias_ridges and state.bias_ridges[0]
         ridges = factor_ridges(state.reg, pattern.counts), bias_ridge
-        start = Side(zeros, np.zeros(len(zeros)))
+        start = BiasedFactors(zeros, np.zeros(len(zeros)))
         return data, *refine_rows(*data.csr, start, items, *ridges, _STEPS_PER_USER)
 
     def sweep(self, state: State, groups: int) -> Iterator[tuple[int, Any]]:
@@ -135,7 +135,7 @@ class Block(NamedTuple):
         return pa.table(columns)
 
 
-def vectors(side: Side, spread: float) -> Any:
+def vectors(side: BiasedFactors, spread: float) -> Any:
     """A list for each user or item: its factors and then its bias, in the units of the ratings."""
     whole = np.column_stack([side.factors * math.sqrt(spread), side.biases * spread])
     return pa.ListArray.from_arrays(np.arange(0, whole.size + 1, whole.shape[1]), whole.ravel())

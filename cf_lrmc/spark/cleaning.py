@@ -8,8 +8,9 @@ from pyspark import sql
 from pyspark.sql import DataFrame, functions, types
 
 from cf_lrmc.data.columns import Column, find_columns
+from cf_lrmc.data.tables import warn_of_skipped
 from cf_lrmc.data.values import MISSING
-from cf_lrmc.errors import DataError, warn
+from cf_lrmc.errors import DataError
 from cf_lrmc.spark.frames import by_position
 from cf_lrmc.spark.ids import check_id_type, check_ids
 
@@ -56,7 +57,7 @@ def _check_rows(frame: DataFrame, empty: sql.Column, faults: Mapping[str, sql.Co
     if not size:
         raise DataError("There are no ratings: the DataFrame has no row with one.")
     if skipped:
-        warn(f"Skipped {skipped:,} of the rows, which have no rating.")
+        warn_of_skipped(skipped, "rating")
     return int(size)
 
 

@@ -11,19 +11,22 @@ from pyspark.sql import DataFrame, SparkSession, functions
 from pyspark.sql.types import StructType
 
 from cf_lrmc.core.low_rank import LowRank
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.scale import Scale
 from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.kernels.threads import using_threads
-from cf_lrmc.recommend.contents import About, gather
-from cf_lrmc.recommend.rating_model import RatingModel
-from cf_lrmc.recommend.recommender import Recommender, Titles
+from cf_lrmc.models.ratings import RatingModel
+from cf_lrmc.models.titles import Titles
+from cf_lrmc.models.trained import Provenance
+from cf_lrmc.recommend.lister import Lister
+from cf_lrmc.recommend.recommender import Recommender
 from cf_lrmc.spark.frames import by_position, check_classic
 from cf_lrmc.spark.ids import IdColumn, check_id_type, with_join_key
-from cf_lrmc.spark.scoring import Scorer, as_matrix
+from cf_lrmc.spark.scoring import BatchScorer, as_matrix
+from cf_lrmc.training.lists import train_lists
 
 VERSION = 1
-# What a Recommender takes at its peak, while it learns what users pick.
+# What a Recommender takes at its peak, while it learns what users choose.
 _BYTES_PER_RATING, _BYTES_PER_ROW = 70, 3000
 
 
@@ -37,7 +40,7 @@ class SparkModel:
         self._users, self._items, self._about = users, items, about
         self._scale, self._rounding = Scale(*about["scale"]), about["parameters"]["rounding"]
         ids, vectors = items["item"].combine_chunks(), as_matrix(items["vector"])
-        scorer = Scorer(ids, vectors, about["mean"], self._scale, self._rounding)
+        scorer = BatchScorer(ids, vectors, about["mean"], self._scale, self._rounding)
         self._scorer = users.sparkSession.sparkContext.broadcast(scorer)
 
     def transform(self, pairs: DataFrame, *, user: str = "user", item: str = "item") -> DataFrame:
@@ -161,22 +164,23 @@ class SparkModel:
             )
         users = self._users.toArrow().sort_by("user")
         counts = pc.list_value_length(users["seen"]).to_numpy()
-        ratings = Ratings(
+        ratings = Interactions(
             IdColumn(users["user"]).ids,
             IdColumn(self._items["item"]).ids,
             np.repeat(np.arange(len(users), dtype=np.int32), counts),
             np.array(pc.list_flatten(users["seen"])),
             np.array(pc.list_flatten(users["ratings"]), np.float64),
             self._scale,
+            titles={} if titles is None else dict(titles.items()),
         )
         left, right = as_matrix(users["vector"]), as_matrix(self._items["vector"])
         factors = LowRank(left[:, :-1].copy(), right[:, :-1].copy())
         model = RatingModel.of(ratings, about["mean"], (left[:, -1], right[:, -1]), factors)
+        provenance, seed = Provenance("als", parameters), parameters.get("random_state") or 0
         with using_threads(None):
-            contents = gather(ratings, model, parameters.get("random_state") or 0)
-        return Recommender(contents, About("als", parameters, self._rounding))._with_titles(
-            {} if titles is None else titles
-        )
+            return Recommender(
+                Lister(train_lists(ratings, model, self._rounding, provenance, seed))
+            )
 
 
 def load(session: SparkSession, folder: str | os.PathLike[str]) -> SparkModel:

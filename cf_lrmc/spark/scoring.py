@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 
 from cf_lrmc.data.scale import Rounding, Scale
 from cf_lrmc.kernels.jit import Floats
-from cf_lrmc.kernels.top_n import Catalogue, top_n
+from cf_lrmc.kernels.top_n import ItemPanels, top_n
 from cf_lrmc.spark.ids import IdColumn
 
 
-class Scorer(NamedTuple):
+class BatchScorer(NamedTuple):
     """All of a model but its users. Every executor gets a copy."""
 
     items: Any
@@ -37,13 +37,13 @@ class Scorer(NamedTuple):
 
     def recommend(self, batches: Any, n: int) -> Iterator[Any]:
         """Each user's `n` best unrated items."""
-        catalogue, allowed = Catalogue.of(self.vectors), np.ones(len(self.items), bool)
+        panels, allowed = ItemPanels.of(self.vectors), np.ones(len(self.items), bool)
         for batch in batches:
             vectors = as_matrix(batch["vector"], self.vectors.shape[1])
             offsets, vectors[:, -1] = self.mean + vectors[:, -1], 1
             bounds = np.array(batch["seen"].offsets)
             seen = bounds[:-1], bounds[1:], np.array(batch["seen"].values)
-            items, scores = top_n(vectors, catalogue, min(n, len(self.items)), allowed, seen)
+            items, scores = top_n(vectors, panels, min(n, len(self.items)), allowed, seen)
             at = owners, places = np.nonzero(items >= 0)
             scores = scores[at] + offsets[owners]
             columns = {

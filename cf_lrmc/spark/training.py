@@ -16,11 +16,13 @@ from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.parameters import plain_parameters, validate
 from cf_lrmc.data.columns import Column
 from cf_lrmc.data.scale import find_scale
-from cf_lrmc.errors import DataError, ParameterError, warn
-from cf_lrmc.kernels.conjugate import Side
+from cf_lrmc.data.tables import warn_of_repeats
+from cf_lrmc.errors import DataError, ParameterError
+from cf_lrmc.kernels.conjugate import BiasedFactors
 from cf_lrmc.kernels.jit import Ints
 from cf_lrmc.plugins.classes import ALS
 from cf_lrmc.solvers.alternating.als import RATINGS_RANK
+from cf_lrmc.solvers.base import draw_seed
 from cf_lrmc.spark.blocks import CHANGED, Block, State, solve_items, vectors
 from cf_lrmc.spark.cleaning import clean
 from cf_lrmc.spark.frames import check_classic, materialised
@@ -106,10 +108,7 @@ def _train(
     # In order of their blocks, so that sums do not depend on which task ends first.
     summaries = blocks.rdd.map(lambda row: pickle.loads(row[0]).summary()).collect()
     if repeats := sum(each.repeats for each in summaries):
-        warn(
-            f"Dropped {repeats:,} of the ratings because the user rated the item again; "
-            "the latest counts."
-        )
+        warn_of_repeats(repeats)
     found_scale = find_scale(np.concatenate([each.sample for each in summaries]), scale)
     found_scale.check_rounding(algo.rounding)
 
@@ -121,12 +120,12 @@ def _train(
     mean = sum(each.total for each in summaries) / size
     spread = math.sqrt(max(sum(each.squares for each in summaries) / size - mean**2, 0)) or 1.0
 
-    nothing = Side(np.zeros((len(items), 0), np.float32), np.zeros(len(items), np.float32))
+    nothing = BiasedFactors(np.zeros((len(items), 0), np.float32), np.zeros(len(items), np.float32))
     ridges = (FIRST_RIDGE, FIRST_RIDGE) if algo.biased else None
     checksums = frozenset(each.checksum for each in summaries)
     state = State(items, nothing, mean, spread, algo.reg, ridges, checksums)
     trainer = _Trainer(blocks, state, counts)
-    rng = np.random.default_rng(algo._draw_seed())
+    rng = np.random.default_rng(draw_seed(algo.random_state))
     iterates = trainer.iterates(min(algo.rank or RATINGS_RANK, users, len(items)), rng)
     run = Run(
         iterates,
@@ -191,7 +190,7 @@ class _Trainer:
                 for group, part in pickle.loads(row[0]).sweep(shared.value[0], groups):
                     yield group, (block, part)
 
-        def gather(pair: tuple[int, Any]) -> tuple[int, Any]:
+        def solve_group(pair: tuple[int, Any]) -> tuple[int, Any]:
             (state, counts), group = shared.value, pair[0]
             parts = [part for _, part in sorted(pair[1], key=lambda each: each[0])]
             return group, sum(parts) if group < 0 else solve_items(
@@ -199,12 +198,14 @@ class _Trainer:
             )
 
         parts = self._blocks.mapPartitionsWithIndex(spread_out)
-        solved = parts.groupByKey(groups, lambda group: group % groups).map(gather).collectAsMap()
+        solved = (
+            parts.groupByKey(groups, lambda group: group % groups).map(solve_group).collectAsMap()
+        )
         shared.unpersist()
         rows = np.empty((len(self._counts), solved[0].shape[1]), np.float32)
         for group in range(groups):
             rows[group::groups] = solved[group]
-        self.state = self.state._replace(side=Side(rows[:, :-1], rows[:, -1]))
+        self.state = self.state._replace(side=BiasedFactors(rows[:, :-1], rows[:, -1]))
         return tuple(map(float, solved[-1]))
 
     def _estimate_bias_ridges(self, loss: float, user_squares: float, user_freedom: float) -> None:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from cf_lrmc.recommend.recommender import Recommender
+from cf_lrmc.data.ids import settle
+from cf_lrmc.recommend.recommender import Recommender, lister_of
 from cf_lrmc.tracking.runs import Parent
 
 
@@ -28,8 +29,10 @@ def log_model(parent: Parent, recommender: Recommender, register: str | None) ->
         ),
         ParamSchema([ParamSpec("n", "long", 10), ParamSpec("by", "string", "relevance")]),
     )
-    model, here = recommender._contents.ratings, Path(__file__)
-    example = pd.DataFrame({"user": [str(model.users.raw[0])], "item": [str(model.items.raw[0])]})
+    model, here = lister_of(recommender).model, Path(__file__)
+    example = pd.DataFrame(
+        {"user": [str(settle(model.users.raw[0]))], "item": [str(settle(model.items.raw[0]))]}
+    )
     with tempfile.TemporaryDirectory() as folder, mlflow.start_run(parent.run_id):
         recommender.save(path := Path(folder, "model.lrmc"))
         # The package is on no index, so it travels along. As `code_paths`, it would go to the

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import import_extra
 from cf_lrmc.evaluation.comparison import Result
-from cf_lrmc.evaluation.folds import Folds
 from cf_lrmc.evaluation.plots import error_against_time
+from cf_lrmc.evaluation.splits import Folds
 from cf_lrmc.tracking.store import find_experiment, open_client
 
 _MADE_UP_NAME = r"[a-z]+-[a-z]+-\d+"  # such as dapper-crab-665
@@ -80,7 +80,7 @@ class Parent:
 def parent_run(
     command: str,
     data_name: str,
-    ratings: Ratings,
+    ratings: Interactions,
     shared: Mapping[str, Any],
     experiment: str | None,
     began: float | None = None,
@@ -133,14 +133,12 @@ def track_comparison(
     return parent
 
 
-def _dataset(name: str, ratings: Ratings) -> Any:
+def _dataset(name: str, ratings: Interactions) -> Any:
     from mlflow.entities import Dataset, DatasetInput
 
-    sizes = {"ratings": len(ratings), "users": ratings.n_users, "items": ratings.n_items}
+    sizes = {"ratings": len(ratings), "users": len(ratings.users), "items": len(ratings.items)}
     source = json.dumps({"uri": name})
-    return DatasetInput(
-        Dataset(name, ratings._digest(), "local", source, profile=json.dumps(sizes))
-    )
+    return DatasetInput(Dataset(name, ratings.digest, "local", source, profile=json.dumps(sizes)))
 
 
 def _tags() -> dict[str, str]:

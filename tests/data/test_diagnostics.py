@@ -8,8 +8,7 @@ import pytest
 import cf_lrmc
 from cf_lrmc.core.partial_svd import leading_svd
 from cf_lrmc.core.rank import coherence, degrees_of_freedom
-from cf_lrmc.data.synthetic import synthetic_ratings
-from tests.helpers import observations, stars
+from tests.helpers import observations, stars, synthetic
 
 
 @pytest.mark.parametrize(("shape", "freedom"), [((2, 2), 3), ((4, 4), 7)])
@@ -28,7 +27,7 @@ def test_the_surveys_coherence_examples(rng, matrix, value, mu):
 
 
 def test_planted_tastes_are_counted_and_noise_is_not(rng):
-    ratings = synthetic_ratings()
+    ratings = synthetic()
     assert cf_lrmc.diagnose(ratings).suggested_rank == 5
     shuffled = ratings.to_frame().assign(rating=lambda frame: rng.permutation(frame.rating))
     assert "No taste" in str(cf_lrmc.diagnose(cf_lrmc.load(shuffled)))

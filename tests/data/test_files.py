@@ -18,7 +18,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from cf_lrmc import DataError, DataWarning, load
-from cf_lrmc.data.reading import containers, text
+from cf_lrmc.data.reading import archives, text
 from cf_lrmc.data.reading.files import read_columns, read_titles
 from cf_lrmc.data.reading.options import ReadOptions
 from tests.helpers import dataset, triples
@@ -204,7 +204,7 @@ def test_options_settle_what_was_refused():
 
 def test_limits(monkeypatch):
     with pytest.raises(DataError, match="unpacks to over 64 MB"):
-        read(gzip.compress(bytes(containers._EXEMPT_BYTES + 1)))
+        read(gzip.compress(bytes(archives._EXEMPT_BYTES + 1)))
     monkeypatch.setattr(text, "MAX_LINE_BYTES", 50)
     with pytest.raises(DataError, match="line 6 is over the limit"):
         read(table() + "9," + "x" * 60 + ",1\n")

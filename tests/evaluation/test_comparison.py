@@ -7,15 +7,16 @@ from numpy.testing import assert_allclose
 from surprise.model_selection import KFold
 
 import cf_lrmc
+from cf_lrmc.data.interactions import table_of
 from cf_lrmc.data.synthetic import synthetic_ratings
 from cf_lrmc.data.trainsets import to_trainset
 from cf_lrmc.evaluation import comparison
-from cf_lrmc.evaluation.contenders import SURPRISE, build
-from cf_lrmc.evaluation.folds import ByTime, Given, KFolds
+from cf_lrmc.evaluation.algorithms import SURPRISE, build
+from cf_lrmc.evaluation.splits import ByTime, Given, KFolds
 from cf_lrmc.evaluation.top_k import Popularity, score_lists
 from tests.helpers import python, stars
 
-RATINGS = cf_lrmc.Ratings.from_frame(stars())
+RATINGS = table_of(cf_lrmc.load(stars()))
 
 
 @pytest.mark.parametrize("name", ["als", "lmafit", *SURPRISE])
@@ -23,7 +24,7 @@ def test_scores_equal_those_of_surprises_own_cross_validation(name):
     algos = build([name], [], seed=3)
     (result,) = comparison.cross_validate(algos, KFolds(RATINGS, 4, seed=3))
     theirs = surprise.model_selection.cross_validate(
-        algos[name], RATINGS.to_surprise(), cv=KFold(4, random_state=3)
+        algos[name], cf_lrmc.Ratings(RATINGS).to_surprise(), cv=KFold(4, random_state=3)
     )
     assert_allclose([fold["rmse"] for fold in result.folds], theirs["test_rmse"], rtol=1e-6)
     assert result.summary()["mae_std"] == pytest.approx(theirs["test_mae"].std(), rel=1e-4)
@@ -61,7 +62,7 @@ def test_a_setting_for_one_algorithm_wins():
 @pytest.mark.parametrize("name", ["surprise-svd", "surprise-svdpp", "surprise-nmf", "popularity"])
 def test_list_scores_equal_a_plain_computation(name):
     train, test = next(iter(KFolds(RATINGS, 3, 0)))
-    known, held = train.to_frame(), test.to_frame().query("rating >= 4")
+    known, held = train.to_frame("rating"), test.to_frame("rating").query("rating >= 4")
     items = list(known.item.unique())
     algo = (
         Popularity() if name == "popularity" else build([name], [], 0)[name].fit(to_trainset(train))
@@ -89,11 +90,11 @@ def test_list_scores_equal_a_plain_computation(name):
 
 def test_a_time_split_trains_only_on_the_past():
     frame = stars().assign(timestamp=lambda f: np.arange(len(f))[::-1] // 7)
-    ((train, test),) = ByTime(cf_lrmc.Ratings.from_frame(frame), 0.25)
-    assert train.to_frame().timestamp.max() < test.to_frame().timestamp.min()
+    ((train, test),) = ByTime(table_of(cf_lrmc.load(frame)), 0.25)
+    assert train.to_frame("rating").timestamp.max() < test.to_frame("rating").timestamp.min()
     assert len(test) == pytest.approx(len(frame) / 4, abs=7)
 
 
 def test_test_pairs_that_were_trained_on_are_pointed_out():
     with pytest.warns(cf_lrmc.DataWarning, match="10 of the test pairs"):
-        Given(RATINGS, cf_lrmc.Ratings.from_frame(stars()[:10]), "test")
+        Given(RATINGS, table_of(cf_lrmc.load(stars()[:10])), "test")

@@ -10,11 +10,10 @@ from torch_geometric.nn import ChebConv
 import cf_lrmc
 from cf_lrmc import GraphCNN
 from cf_lrmc.core.partial_svd import spectral_start
-from cf_lrmc.evaluation.folds import KFolds
 from cf_lrmc.graph import graphs
 from cf_lrmc.graph.network import ChebyshevConv, adjacency_tensor
 from cf_lrmc.graph.training import Trainer
-from tests.helpers import observations, planted, python, rmse, stars, trainset
+from tests.helpers import first_fold, observations, planted, python, rmse, stars, trainset
 
 GAPPY = planted((14, 11), 3, 0.5)[1]
 DATA, CPU = observations(GAPPY), torch.device("cpu")
@@ -89,7 +88,7 @@ def test_the_gradient_is_that_of_the_loss(rng):
 
 
 def test_the_graphs_earn_their_keep_on_movielens():
-    train, test = next(iter(KFolds(cf_lrmc.load("ml-small"), 5, 0)))
+    train, test = first_fold(cf_lrmc.load("ml-small"))
     test = test.to_frame()[["user", "item", "rating"]]
     brief = {"max_iter": 30, "early_stopping": False}
     assert (

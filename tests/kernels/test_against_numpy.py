@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cf_lrmc.kernels import grouping, products
-from cf_lrmc.kernels.conjugate import Side, refine_rows
+from cf_lrmc.kernels.conjugate import BiasedFactors, refine_rows
 from cf_lrmc.kernels.ridge import draw_rows, last_two_equations, solve_rows
 from tests.helpers import observations
 
@@ -85,7 +85,10 @@ def test_a_row_with_too_few_entries_is_still_interpolated():
 
 @pytest.mark.parametrize("bias_ridge", [None, 0.7])
 def test_conjugate_gradients_reach_the_ridge_solution(problem, rank, bias_ridge):
-    own, other = Side(problem.left, problem.left[:, 0]), Side(problem.right, problem.right[:, 0])
+    own, other = (
+        BiasedFactors(problem.left, problem.left[:, 0]),
+        BiasedFactors(problem.right, problem.right[:, 0]),
+    )
     for _ in range(4):
         own, loss = refine_rows(*problem.data.csr, own, other, problem.ridges, bias_ridge, rank + 1)
 

@@ -6,9 +6,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cf_lrmc
-from cf_lrmc.data.synthetic import synthetic_ratings
 from cf_lrmc.kernels import threads
-from tests.helpers import python
+from tests.helpers import python, synthetic
 
 
 def blas_threads():
@@ -16,7 +15,7 @@ def blas_threads():
 
 
 def factors(algo=cf_lrmc.ALS, **parameters):
-    return algo(rank=20, max_iter=2, **parameters).fit(synthetic_ratings()).pu
+    return algo(rank=20, max_iter=2, **parameters).fit(synthetic()).pu
 
 
 def test_rows_are_shared_out_by_their_entries():

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cf_lrmc.kernels.lanes import padded
-from cf_lrmc.kernels.top_n import Catalogue, Damping, top_n
+from cf_lrmc.kernels.simd import padded
+from cf_lrmc.kernels.top_n import Damping, ItemPanels, top_n
 
 
 @given(st.integers(1, 70), st.integers(1, 100), st.integers(0, 110), st.booleans())
@@ -20,7 +20,7 @@ def test_equals_a_stable_sort(users, items, n, damped):
 
     bounds = np.r_[0, seen.sum(1).cumsum()]
     skipped = bounds[:-1], bounds[1:], np.nonzero(seen)[1]
-    lists, found = top_n(left, Catalogue.of(right), n, allowed, skipped, damping)
+    lists, found = top_n(left, ItemPanels.of(right), n, allowed, skipped, damping)
     for user in range(users):
         order = np.argsort(-scores[user], kind="stable")
         best = order[(allowed & ~seen[user])[order]][:n].tolist()

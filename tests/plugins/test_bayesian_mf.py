@@ -6,10 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import cf_lrmc
 from cf_lrmc import BayesianMF
-from cf_lrmc.evaluation.folds import KFolds
-from tests.helpers import ROOT, rmse, stars, trainset, triples
+from tests.helpers import ROOT, first_fold, rmse, stars, trainset, triples
 
-TRAIN, _TEST = next(iter(KFolds(cf_lrmc.load("ml-small"), 5, 0)))
+TRAIN, _TEST = first_fold(cf_lrmc.load("ml-small"))
 TEST = _TEST.to_frame()[["user", "item", "rating"]]
 
 

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import cf_lrmc
 from cf_lrmc.data.synthetic import synthetic_frame
+from cf_lrmc.solvers.base import finds_rank
 from tests.helpers import rmse, split, stars, trainset, triples
 
 TRAIN, TEST = split(stars())
@@ -122,7 +123,7 @@ def test_a_rank_is_honoured_or_lowered_to_fit(cls):
     if cls is cf_lrmc.BayesianMF:  # its average over the draws is wider
         assert 3 <= width <= 16
     else:
-        assert width <= 3 if cls._finds_rank else width == 3
+        assert width <= 3 if finds_rank(cls) else width == 3
     assert brief(cls, rank=500).fit(trainset(TRAIN)).qi.shape[1] <= 30
 
 

@@ -8,10 +8,13 @@ import scipy.special
 from numpy.testing import assert_allclose
 
 import cf_lrmc
-from cf_lrmc.evaluation.folds import KFolds
+from cf_lrmc.data.interactions import table_of
 from cf_lrmc.evaluation.top_k import Popularity, score_lists
-from cf_lrmc.recommend import lists, picks
-from tests.helpers import observations, stars
+from cf_lrmc.models.implicit import ImplicitSettings
+from cf_lrmc.recommend import lister
+from cf_lrmc.recommend.recommender import lister_of
+from cf_lrmc.training import implicit
+from tests.helpers import first_fold, observations, stars
 
 FRAME = stars()
 RATED = list(FRAME.item[FRAME.user == "u1"])
@@ -29,7 +32,7 @@ def rec(algo):
 
 @pytest.fixture(scope="module")
 def movielens():
-    train, test = next(iter(KFolds(cf_lrmc.load("ml-small"), 5, 0)))
+    train, test = first_fold(cf_lrmc.load("ml-small"))
     return cf_lrmc.ALS().fit(train), train, test
 
 
@@ -43,18 +46,19 @@ def test_by_rating_sorts_the_unclipped_predictions(algo, rec):
 
 
 def test_relevance_is_the_chance_to_pick_times_the_chance_to_like(algo, rec):
-    found, contents = rec.recommend("u1", n=8), rec._contents
-    rows, columns = contents.ratings.codes(["u1"] * 8, found.item)
-    pick = contents.picks.factors.at(rows, columns)
-    like = scipy.special.ndtr((contents.ratings.estimates(rows, columns) - 3.5) / contents.noise)
-    assert_allclose(found.score, pick * like**contents.picks.settings.liking, rtol=2e-3)
+    found, model = rec.recommend("u1", n=8), lister_of(rec).model
+    ratings, likes, _ = model.ratings
+    rows, columns = ratings.codes(["u1"] * 8, found.item)
+    like = scipy.special.ndtr((ratings.estimates(rows, columns) - 3.5) / likes.noise)
+    expected = model.implicit.factors.at(rows, columns) * like**likes.power
+    assert_allclose(found.score, expected, rtol=2e-3)
 
 
 def test_picks_are_a_stationary_point_of_the_dense_objective(rng, monkeypatch):
-    monkeypatch.setattr(picks, "_SWEEPS", 400)
+    monkeypatch.setattr(implicit, "_SWEEPS", 400)
     seen, liked = rng.random((20, 15)) < 0.4, rng.random((20, 15)) < 0.5
-    settings = picks.PickSettings(rank=3, ridge=1.0, weight=2.0, tilt=0.5, liking=1)
-    model = picks.fit_picks(observations(np.where(seen, liked, np.nan)), settings, rng)
+    settings = ImplicitSettings(rank=3, reg=1.0, alpha=2.0, tilt=0.5)
+    model = implicit.fit_implicit(observations(np.where(seen, liked, np.nan)), settings, rng)
     left, right = model.factors.left, model.factors.right
     errors = (1 + 2 * seen) * (seen * (0.75 + 0.5 * liked) - left @ right.T)
     assert_allclose(errors @ right, left, atol=1e-3)
@@ -78,7 +82,7 @@ def test_a_list_has_exactly_the_eligible_items(rec, by):
 
 @pytest.mark.parametrize("by", ["relevance", "rating"])
 def test_everyones_lists_are_the_single_ones(rec, by, monkeypatch):
-    monkeypatch.setattr(lists, "_BLOCK_USERS", 7)
+    monkeypatch.setattr(lister, "_BLOCK_USERS", 7)
     table = rec.recommend_all(n=3, by=by)
     assert list(table["rank"]) == [1, 2, 3] * 40
     for user, rows in table.groupby("user"):
@@ -131,7 +135,9 @@ def test_titles(algo, rec):
 
 def test_on_movielens_lists_beat_popularity_and_neighbours_are_sequels(movielens):
     algo, train, test = movielens
-    ours, popular = (score_lists(each, train, test, 10) for each in (algo, Popularity()))
+    ours, popular = (
+        score_lists(each, table_of(train), table_of(test), 10) for each in (algo, Popularity())
+    )
     assert ours["ndcg_at_10"] > 1.5 * popular["ndcg_at_10"]
     rec = algo.to_recommender()
     assert "Toy Story 2 (1999)" in list(rec.similar_items(1, 5).title)

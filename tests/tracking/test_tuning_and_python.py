@@ -8,8 +8,9 @@ import pytest
 import surprise
 
 import cf_lrmc
+from cf_lrmc.data.interactions import table_of
 from cf_lrmc.evaluation import comparison
-from cf_lrmc.evaluation.contenders import assign
+from cf_lrmc.evaluation.algorithms import assign
 from cf_lrmc.evaluation.tuning import Search
 from cf_lrmc.plugins.search_space import Range, search_space
 from tests.helpers import ROOT, dataset, stars
@@ -35,7 +36,7 @@ def test_tuning_beats_the_default_on_ratings_that_no_trial_saw(cli, mlflow_clien
     pairs, score = [], comparison._score
 
     def watch(algo, train, test):
-        pairs.append([set(zip(*part._pairs(), strict=True)) for part in (train, test)])
+        pairs.append([set(zip(*part.pairs(), strict=True)) for part in (train, test)])
         return score(algo, train, test)
 
     monkeypatch.setattr(comparison, "_score", watch)
@@ -61,8 +62,8 @@ def test_settings_are_split_at_commas_but_their_values_are_not():
 
 
 def test_a_winning_default_is_fitted_once(cli, monkeypatch):
-    asked, judge = [], Search.judge
-    monkeypatch.setattr(Search, "judge", lambda *given: asked.append(given[1]) or judge(*given))
+    asked, test = [], Search.test
+    monkeypatch.setattr(Search, "test", lambda *given: asked.append(given[1]) or test(*given))
     (row,) = json.loads(cli(*TUNE, "--trials", "1", "--no-track").out)
     assert asked == [{}]
     assert row["test_rmse"] == row["default_test_rmse"] > 0
@@ -131,7 +132,10 @@ def test_compare_nests_under_the_users_run(mlflow_client):
     assert run.data.tags["mlflow.parentRunId"] == mine.info.run_id
     assert run.data.tags["cf_lrmc.version"] == cf_lrmc.__version__
     assert (run.data.metrics["rmse"], run.data.params["seed"]) == (table.rmse[0], "0")
-    assert run.inputs.dataset_inputs[0].dataset.digest == cf_lrmc.load(dataset(stars()))._digest()
+    assert (
+        run.inputs.dataset_inputs[0].dataset.digest
+        == table_of(cf_lrmc.load(dataset(stars()))).digest
+    )
     assert len(mlflow_client.get_metric_history(run.info.run_id, "held_out_rmse")) > 2
 
 

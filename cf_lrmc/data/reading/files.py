@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from cf_lrmc.data.columns import find_columns
-from cf_lrmc.data.ratings import Ratings
-from cf_lrmc.data.reading.containers import Content, open_path
+from cf_lrmc.data.interactions import Interactions
+from cf_lrmc.data.reading.archives import Content, open_path
 from cf_lrmc.data.reading.formats import read_table
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.data.reading.text import normalise
@@ -22,7 +22,7 @@ from cf_lrmc.data.values import to_numbers
 from cf_lrmc.errors import DataError
 
 
-def read_ratings(path: Path, options: ReadOptions) -> Ratings:
+def read_ratings(path: Path, options: ReadOptions) -> Interactions:
     with _naming(path):
         table, titles = open_path(path)
         frame = read_table(table.data, options, fewest=3)
@@ -33,12 +33,12 @@ def read_ratings(path: Path, options: ReadOptions) -> Ratings:
         return replace(ratings, titles=_titles(titles, ReadOptions())) if titles else ratings
 
 
-def from_any_table(frame: pd.DataFrame, options: ReadOptions) -> Ratings:
+def from_any_table(frame: pd.DataFrame, options: ReadOptions) -> Interactions:
     """Long or wide, with empty rows and empty ratings skipped."""
     if len(frame) and is_wide(frame, options):
         long = to_long(_without_empty_rows(frame), options)
         ratings = from_table(long, {}, options.scale)
-        return replace(ratings, _origin="a row for each user and a column for each item")
+        return replace(ratings, origin="a row for each user and a column for each item")
     given = options.columns, options.scale, options.decimal, options.dayfirst
     return from_table(_without_empty_rows(frame), *given, options.missing, skip_empty=True)
 

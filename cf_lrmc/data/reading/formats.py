@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from cf_lrmc.data.reading.containers import is_workbook
+from cf_lrmc.data.reading.archives import is_workbook
 from cf_lrmc.data.reading.delimited import read_delimited
 from cf_lrmc.data.reading.header import SAMPLE_ROWS, find_header
 from cf_lrmc.data.reading.options import ReadOptions

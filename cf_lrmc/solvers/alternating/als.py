@@ -10,7 +10,7 @@ from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import NonNegative
 from cf_lrmc.core.partial_svd import leading_svd
-from cf_lrmc.kernels.conjugate import Side, refine_rows
+from cf_lrmc.kernels.conjugate import BiasedFactors, refine_rows
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.solvers.base import Solver, parametrised
 
@@ -26,7 +26,8 @@ class ALS(Solver):
     """Regularised alternating least squares with biases: the fast default.
 
     Objective: |P(M - L Q' - b 1' - 1 c')|^2 + reg sqrt(k) |factors|^2 for each row and column
-    with k entries, plus a ridge on b and on c that is estimated from the data.
+    with k entries, plus a ridge on b and on c that is estimated from the data. The vectors b
+    and c are the biases of the rows and of the columns.
     Update: each row's factors and bias take two preconditioned conjugate-gradient steps
     towards their ridge regression on the columns; then each column's likewise.
     Cost: O(N r).
@@ -50,15 +51,11 @@ class ALS(Solver):
         start = _cautious_start(data, biases, rank, rng)
         yield from self._sweeps(data, start, biases)
 
-    def _resume(self, data: Observations, start: LowRank, biases: Biases) -> Run:
-        """A run that goes on from an earlier model."""
-        ridges = fit_biases(data, sweeps=3)[2:] if self.biased else ()
-        biases = Biases(*biases[:2], *ridges) if self.biased else Biases.zeros(data)
-        zero = Iterate(0 * start, data.norm)
-        return Run(self._sweeps(data, start, biases), zero, self.max_iter, self.tol)
-
     def _sweeps(self, data: Observations, start: LowRank, biases: Biases) -> Iterator[Iterate]:
-        rows, columns = Side(start.left, biases.rows), Side(start.right, biases.columns)
+        rows, columns = (
+            BiasedFactors(start.left, biases.rows),
+            BiasedFactors(start.right, biases.columns),
+        )
         while True:
             rows, _ = self._half_sweep(data, rows, columns, biases.row_ridge)
             columns, loss = self._half_sweep(data.T, columns, rows, biases.column_ridge)
@@ -67,11 +64,19 @@ class ALS(Solver):
             yield Iterate(model, math.sqrt(loss), biases if self.biased else None)
 
     def _half_sweep(
-        self, data: Observations, own: Side, other: Side, bias_ridge: float
-    ) -> tuple[Side, float]:
+        self, data: Observations, own: BiasedFactors, other: BiasedFactors, bias_ridge: float
+    ) -> tuple[BiasedFactors, float]:
         ridges = factor_ridges(self.reg, data.pattern.counts)
         bias_penalty = bias_ridge if self.biased else None
         return refine_rows(*data.csr, own, other, ridges, bias_penalty, _STEPS_PER_ROW)
+
+
+def resume_run(solver: ALS, data: Observations, start: LowRank, biases: Biases) -> Run:
+    """A run that goes on from an earlier model."""
+    ridges = fit_biases(data, sweeps=3)[2:] if solver.biased else ()
+    biases = Biases(*biases[:2], *ridges) if solver.biased else Biases.zeros(data)
+    zero = Iterate(0 * start, data.norm)
+    return Run(solver._sweeps(data, start, biases), zero, solver.max_iter, solver.tol)
 
 
 def factor_ridges(reg: float, counts: Ints) -> Floats:

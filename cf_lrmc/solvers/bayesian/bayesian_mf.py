@@ -29,8 +29,6 @@ class BayesianMF(Solver):
     Cost: O(N r^2 + n r^3).
     Papers: Salakhutdinov and Mnih, "Bayesian probabilistic matrix factorization using Markov
     chain Monte Carlo", 2008; Simm et al., "Macau", 2015, for the linear prior.
-
-    As a plugin it adds `predict_proba`, `rounding="mode"` and `details["std"]`.
     """
 
     name = "bayesian-mf"

@@ -106,10 +106,10 @@ class Side:
             slope = np.einsum("ij,ij->j", descent, scaled)
             direction = scaled + _ratios(slope, previous) * direction
             change = self._to_rows(direction)
-            bend = self._from_rows(change) + ridge * direction
-            length = _ratios(slope, np.einsum("ij,ij->j", direction, bend))
+            hessian_product = self._from_rows(change) + ridge * direction
+            length = _ratios(slope, np.einsum("ij,ij->j", direction, hessian_product))
             self.link, self._linked = self.link + length * direction, self._linked + length * change
-            descent, previous = descent - length * bend, slope
+            descent, previous = descent - length * hessian_product, slope
 
     def draw_link_ridge(self) -> None:
         size = float(np.sum(self.link.T @ self.link * self.precision))

@@ -10,6 +10,7 @@ from cf_lrmc.core.dense import ratio
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.training.validation import Split
 
 _MOST_KNOTS = 5
 _RATINGS_PER_KNOT = 400
@@ -41,22 +42,17 @@ class Shrinkage(NamedTuple):
         )
 
 
-class Split(NamedTuple):
-    """Ratings for a solver, and ratings to judge it by."""
-
-    shown: Observations
-    hidden: Observations
-
-
 class ShrinkageFitter:
-    """Regresses the hidden ratings of several splits on the parts of their models."""
+    """Regresses the validation ratings of several splits on the parts of their models."""
 
     def __init__(self, splits: Sequence[Split]) -> None:
-        self._positions = [(s.hidden.pattern.rows(), s.hidden.pattern.indices) for s in splits]
-        self._targets = np.concatenate([split.hidden.values for split in splits])
+        self._positions = [
+            (s.validation.pattern.rows(), s.validation.pattern.indices) for s in splits
+        ]
+        self._targets = np.concatenate([split.validation.values for split in splits])
         self._count_bases = [
-            self._count_basis([s.shown.pattern.counts for s in splits], side=0),
-            self._count_basis([s.shown.pattern.T.counts for s in splits], side=1),
+            self._count_basis([s.train.pattern.counts for s in splits], side=0),
+            self._count_basis([s.train.pattern.T.counts for s in splits], side=1),
         ]
 
     def fit(self, models: Sequence[LowRank]) -> tuple[float, Shrinkage]:

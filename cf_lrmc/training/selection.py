@@ -4,22 +4,17 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
-
 from cf_lrmc.core.driver import Iterate
 from cf_lrmc.core.observations import Observations
-from cf_lrmc.plugins.shrinkage import Split
-from cf_lrmc.solvers.base import Solver
+from cf_lrmc.solvers.base import Solver, start_run
+from cf_lrmc.training.validation import Split
 
 Extra = TypeVar("Extra")
 # From an iterate for each split, the held-out mean squared error and whatever was learnt with it.
-Judge = Callable[[Sequence[Iterate]], tuple[float, Extra]]
+Validator = Callable[[Sequence[Iterate]], tuple[float, Extra]]
 
 MAX_RANK = 64
 
-_SLICES = 10
-_ENOUGH_HELD_OUT, _MOST_HELD_OUT = 10_000, 50_000
-_MOST_SPLITS = 5
 # Ratios of mean squared errors.
 _CLEAR_GAIN, _CLEAR_LOSS, _SHARP_GAIN = 0.999, 0.992, 0.97
 # In checkpoints. The first few are close together, and some solvers start slowly.
@@ -30,7 +25,7 @@ _RATINGS_PER_PARAMETER = 4
 
 
 class Trial(NamedTuple, Generic[Extra]):
-    """The best point of a run at one rank, and the error at each point that was judged."""
+    """The best point of a run at one rank, and the error at each point that was validated."""
 
     error: float
     rank: int
@@ -39,34 +34,22 @@ class Trial(NamedTuple, Generic[Extra]):
     curve: dict[int, float]
 
 
-def hold_out(data: Observations, rng: np.random.Generator) -> list[Split]:
-    """Hide a tenth of the ratings. Small data is split several ways, for a steadier verdict."""
-    size = min(math.ceil(len(data) / _SLICES), _MOST_HELD_OUT)
-    count = min(math.ceil(_ENOUGH_HELD_OUT / size), _MOST_SPLITS, len(data))
-    splits = []
-    for chosen in rng.choice(len(data), (count, size), replace=False):
-        hidden = np.zeros(len(data), bool)
-        hidden[chosen] = True
-        splits.append(Split(data.subset(~hidden), data.subset(hidden)))
-    return splits
-
-
 def try_rank(
     solver: Solver,
     rank: int,
     seed: int,
     splits: Sequence[Split],
-    judge: Judge[Extra],
+    validator: Validator[Extra],
     early_stopping: bool,
 ) -> Trial[Extra]:
     """Run the solver on all splits in step, until the held-out error stops falling."""
-    runs = [solver._start(split.shown, rank, seed) for split in splits]
+    runs = [start_run(solver, split.train, rank, seed) for split in splits]
     curve: dict[int, float] = {}
     trials: list[Trial[Extra]] = []
     for iterations in _checkpoints(solver.max_iter) if early_stopping else [solver.max_iter]:
         for run in runs:
             run.advance_to(iterations)
-        curve[iterations], learnt = judge([run.latest for run in runs])
+        curve[iterations], learnt = validator([run.latest for run in runs])
         trials.append(Trial(curve[iterations], rank, iterations, learnt, curve))
         earlier, recent = trials[:-_PATIENCE], trials[-_PATIENCE:]
         idle = len(earlier) >= _GRACE and _best(recent).error > _CLEAR_GAIN * _best(earlier).error
@@ -108,7 +91,7 @@ def _best(trials: Sequence[Trial[Extra]]) -> Trial[Extra]:
 
 
 def _checkpoints(last: int) -> Iterator[int]:
-    """Ever wider apart, so that judging costs little beside solving."""
+    """Ever wider apart, so that validating costs little beside solving."""
     iterations = 1
     while iterations < last:
         yield iterations

@@ -5,7 +5,7 @@ import pytest
 import surprise
 
 import cf_lrmc
-from cf_lrmc.plugins import pickling
+from cf_lrmc.storage import pickling
 from tests.helpers import ROOT, stars, trainset
 
 
@@ -21,7 +21,7 @@ def test_every_stored_version_opens_whole():
         assert algo.fit(trainset(stars())).pu.shape == (40, 2)
 
 
-def test_a_pickle_names_only_the_public_class():
+def test_a_pickle_names_no_class_but_the_plugins():
     named = []
 
     class Watcher(pickle.Unpickler):
@@ -30,7 +30,9 @@ def test_a_pickle_names_only_the_public_class():
             return super().find_class(module, name)
 
     Watcher(io.BytesIO(pickle.dumps(cf_lrmc.ASD().fit(trainset(stars()))))).load()
-    assert [name for name in named if not name.startswith("numpy")] == ["cf_lrmc.ASD"]
+    assert [name for name in named if not name.startswith("numpy")] == [
+        "cf_lrmc.plugins.classes.ASD"
+    ]
 
 
 def test_a_newer_version_is_refused(monkeypatch):

@@ -9,11 +9,11 @@ from typing import Any
 import surprise
 
 from cf_lrmc.core.parameters import plain_parameters
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import DataError, MissingExtraError, ParameterError
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.registry import algorithms, find_algorithm
-from cf_lrmc.solvers.base import Solver
+from cf_lrmc.solvers.base import Solver, check_applicable
 
 SURPRISE = {
     "surprise-svd": surprise.SVD,
@@ -85,11 +85,11 @@ def expand(names: Sequence[str]) -> list[str]:
     return [each for name in names for each in (algorithms() if name == "all" else [name])]
 
 
-def obstacle(algo: surprise.AlgoBase, ratings: Ratings) -> str | None:
+def obstacle(algo: surprise.AlgoBase, ratings: Interactions) -> str | None:
     """Why the algorithm cannot run on these ratings here, if it cannot."""
     try:
         if isinstance(algo, Solver):
-            algo._check_applicable((ratings.n_users, ratings.n_items))
+            check_applicable(algo, ratings.shape)
     except (DataError, MissingExtraError) as error:
         return str(error)
     return None

@@ -13,11 +13,11 @@ from cf_lrmc.core.biases import Biases
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.posterior import Uncertainty
 from cf_lrmc.data.ids import UNKNOWN, Ids
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.scale import Rounding, Scale
 from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.kernels.jit import Floats, Ints
-from cf_lrmc.recommend.levels import LevelModel
+from cf_lrmc.models.levels import LevelModel
 
 _UNCERTAINTY = ("user_uncertainty", "item_uncertainty")
 _LEVELS = ("levels", "level_usage", "level_shares", "level_weights")
@@ -45,10 +45,10 @@ class RatingModel:
 
     @staticmethod
     def of(
-        ratings: Ratings, mean: float, biases: Sequence[Floats], factors: LowRank
+        ratings: Interactions, mean: float, biases: Sequence[Floats], factors: LowRank
     ) -> "RatingModel":
-        ids = ratings._users, ratings._items
-        return RatingModel(*ids, ratings.scale, mean, biases[0], biases[1], factors)
+        ids = ratings.users, ratings.items
+        return RatingModel(*ids, ratings.rating_scale, mean, biases[0], biases[1], factors)
 
     def extra_arrays(self) -> dict[str, Floats]:
         """What only some models have, by the names under which it is stored."""
@@ -178,14 +178,16 @@ class RatingModel:
     @cached_property
     def item_vectors(self) -> Floats:
         """`[factors, bias, 1]`"""
-        return np.column_stack([self.factors.right, self.item_biases, np.ones(len(self.items))])
+        return np.column_stack(
+            [self.factors.right, self.item_biases, np.ones_like(self.item_biases)]
+        )
 
-    def aligned(self, ratings: Ratings, unit: float) -> tuple[LowRank, Biases]:
+    def aligned(self, ratings: Interactions, unit: float) -> tuple[LowRank, Biases]:
         """The factors and biases by the ids of other ratings, in that unit. New ids get zeros."""
         sides = []
         for own, other, factors, biases in (
-            (self.users, ratings._users, self.factors.left, self.user_biases),
-            (self.items, ratings._items, self.factors.right, self.item_biases),
+            (self.users, ratings.users, self.factors.left, self.user_biases),
+            (self.items, ratings.items, self.factors.right, self.item_biases),
         ):
             codes = own.codes(other.raw)
             vectors = np.column_stack([factors / unit**0.5, biases / unit]).astype(np.float32)

@@ -5,10 +5,9 @@ import surprise
 
 from cf_lrmc import ALS, ASD, LMaFit, Ratings
 from cf_lrmc.core.low_rank import LowRank
-from cf_lrmc.data.synthetic import synthetic_ratings
-from cf_lrmc.plugins.selection import hold_out
-from cf_lrmc.plugins.shrinkage import ShrinkageFitter
-from tests.helpers import dense, observations, planted, rmse, split, stars, trainset
+from cf_lrmc.training.shrinkage import ShrinkageFitter
+from cf_lrmc.training.validation import hold_out
+from tests.helpers import dense, observations, planted, rmse, split, stars, synthetic, trainset
 
 
 def table(gappy):
@@ -31,7 +30,7 @@ def test_pure_noise_is_shrunk_away_even_at_a_high_rank(rng):
 
 @pytest.mark.parametrize("algo", [ASD(rank=16), ALS(reg=0.1, max_iter=50, early_stopping=True)])
 def test_early_stopping_ends_at_the_least_held_out_error(algo):
-    history = algo.fit(synthetic_ratings(300, 200, 20_000)).history_
+    history = algo.fit(synthetic(300, 200, 20_000)).history_
     assert len(history) < algo.max_iter / 2
     assert history.held_out_rmse.idxmin() == len(history) - 1
 

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import DataError, ParameterError, warn
 
-Fold = tuple[Ratings, Ratings]
+Fold = tuple[Interactions, Interactions]
 
 
 @dataclass(frozen=True)
 class Folds(ABC):
     """Pairs of training and test ratings, made one at a time, and alike each time."""
 
-    ratings: Ratings
+    ratings: Interactions
 
     @abstractmethod
     def __iter__(self) -> Iterator[Fold]: ...
@@ -62,8 +62,8 @@ class KFolds(Folds):
         np.random.RandomState(self.seed).shuffle(order)
         parts = np.array_split(order, self.count)
         for at, test in enumerate(parts):
-            train = self.ratings._take(np.concatenate(parts[:at] + parts[at + 1 :]))
-            yield train, self.ratings._take(test)
+            train = self.ratings.take(np.concatenate(parts[:at] + parts[at + 1 :]))
+            yield train, self.ratings.take(test)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class ByTime(Folds):
     def __post_init__(self) -> None:
         if not 0 < self.test_share < 1:
             raise ParameterError(f"The test share must lie between 0 and 1, not {self.test_share}.")
-        times = self.ratings._timestamps
+        times = self.ratings.times
         if times is None or pd.isna(times).any() or times.min() == times.max():
             raise DataError(
                 "Splitting by time needs a time for every rating, and more than one time. "
@@ -89,23 +89,23 @@ class ByTime(Folds):
         return {"split": "time", "test_share": self.test_share}
 
     def __iter__(self) -> Iterator[Fold]:
-        times: Any = self.ratings._timestamps
+        times: Any = self.ratings.times
         at = int(len(times) * (1 - self.test_share))
         late = times >= max(np.partition(times, at)[at], times[times > times.min()].min())
-        yield self.ratings._take(~late), self.ratings._take(late)
+        yield self.ratings.take(~late), self.ratings.take(late)
 
 
 @dataclass(frozen=True)
 class Given(Folds):
     """Train on all of `ratings`."""
 
-    test: Ratings
+    test: Interactions
     test_name: str
 
     def __post_init__(self) -> None:
-        train, (rows, columns) = self.ratings, self.ratings._codes_of(self.test)
+        train, (rows, columns) = self.ratings, self.ratings.codes_of(self.test)
         pairs = rows.astype(np.int64) << 32 | columns
-        if leaked := np.isin(pairs, train._rows.astype(np.int64) << 32 | train._columns).sum():
+        if leaked := np.isin(pairs, train.rows.astype(np.int64) << 32 | train.columns).sum():
             warn(
                 f"{leaked:,} of the test pairs are in the training data too, which flatters scores."
             )

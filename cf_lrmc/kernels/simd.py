@@ -37,23 +37,23 @@ def padded(matrix: Floats, dtype: DTypeLike) -> Floats:
     return copy
 
 
-class Lanes(types.Type):
+class Simd(types.Type):
     def __init__(self, dtype: types.Float) -> None:
         self.dtype = dtype
         self.count = LINE_BYTES * 8 // dtype.bitwidth
-        super().__init__(f"Lanes({dtype})")
+        super().__init__(f"Simd({dtype})")
 
 
-@register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+@register_model(Simd)
+class _SimdModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Simd) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
 
 
 def _address(context: Any, builder: Any, array: Any, value: Any, offset: Any) -> Any:
     data = context.make_array(array)(context, builder, value).data
-    line = context.get_value_type(Lanes(array.dtype))
+    line = context.get_value_type(Simd(array.dtype))
     return builder.bitcast(builder.gep(data, [offset]), line.as_pointer())
 
 
@@ -72,7 +72,7 @@ def _fold(builder: Any, vector: Any, count: int) -> Any:
 
 
 def _interleave_sums(builder: Any, first: Any, second: Any, run: int) -> Any:
-    """Add neighbouring runs of lanes, alternating between the sums of `first` and `second`."""
+    """Add neighbouring runs of vector, alternating between the sums of `first` and `second`."""
     size = first.type.count
     picks = [lane + size - run if lane // run % 2 else lane for lane in range(size)]
     return builder.fadd(
@@ -82,17 +82,17 @@ def _interleave_sums(builder: Any, first: Any, second: Any, run: int) -> Any:
 
 
 @intrinsic
-def lane_count(_: Any, array: Any) -> Any:
+def simd_width(_: Any, array: Any) -> Any:
     """How many of this array's numbers fill a line; a constant to the compiler."""
-    count = Lanes(array.dtype).count
+    count = Simd(array.dtype).count
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
 @intrinsic
 def zero(_: Any, array: Any) -> Any:
     """A line of zeros of this array's type."""
-    lanes = Lanes(array.dtype)
-    return lanes(array), lambda context, *_: context.get_constant_null(lanes)
+    vector = Simd(array.dtype)
+    return vector(array), lambda context, *_: context.get_constant_null(vector)
 
 
 @intrinsic
@@ -102,27 +102,27 @@ def load(_: Any, array: Any, offset: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=1)
 
-    return Lanes(array.dtype)(array, types.intp), build
+    return Simd(array.dtype)(array, types.intp), build
 
 
 @intrinsic
-def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write a line from `array[offset]` on."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
 
-    return types.void(array, types.intp, lanes), build
+    return types.void(array, types.intp, vector), build
 
 
 @intrinsic
-def total(_: Any, lanes: Any) -> Any:
+def total(_: Any, vector: Any) -> Any:
     """The sum of a line."""
 
     def build(_context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.extract_element(_fold(builder, values[0], 1), ir.IntType(32)(0))
 
-    return lanes.dtype(lanes), build
+    return vector.dtype(vector), build
 
 
 @intrinsic
@@ -140,29 +140,29 @@ def store_totals(_: Any, array: Any, offset: Any, a: Any, b: Any, c: Any, d: Any
 
 
 @intrinsic
-def any_above(_: Any, lanes: Any, bound: Any) -> Any:
+def any_above(_: Any, vector: Any, bound: Any) -> Any:
     """Whether any number of a line is greater than `bound`."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        bounds = _broadcast(context, builder, values[1], bound, lanes)
+        bounds = _broadcast(context, builder, values[1], bound, vector)
         bits = builder.bitcast(
-            builder.fcmp_ordered(">", values[0], bounds), ir.IntType(lanes.count)
+            builder.fcmp_ordered(">", values[0], bounds), ir.IntType(vector.count)
         )
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return types.boolean(lanes, bound), build
+    return types.boolean(vector, bound), build
 
 
-def _broadcast(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
-    if isinstance(source, Lanes):
+def _broadcast(context: Any, builder: Any, value: Any, source: Any, vector: Simd) -> Any:
+    if isinstance(source, Simd):
         return value
-    number = context.cast(builder, value, source, lanes.dtype)
-    line = builder.insert_element(context.get_constant_null(lanes), number, ir.IntType(32)(0))
-    return _shuffle(builder, line, line, [0] * lanes.count)
+    number = context.cast(builder, value, source, vector.dtype)
+    line = builder.insert_element(context.get_constant_null(vector), number, ir.IntType(32)(0))
+    return _shuffle(builder, line, line, [0] * vector.count)
 
 
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
-    """Give `Lanes` an arithmetic operator whose left operand may be a number."""
+    """Give `Simd` an arithmetic operator whose left operand may be a number."""
 
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -173,7 +173,7 @@ def _define(instruction: str, *operators: Callable[..., Any]) -> None:
         return right(left, right), build
 
     def implement(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
-        return (lambda left, right: apply(left, right)) if isinstance(right, Lanes) else None
+        return (lambda left, right: apply(left, right)) if isinstance(right, Simd) else None
 
     for symbol in operators:
         overload(symbol)(implement)

@@ -10,11 +10,12 @@ from typing import TypeAlias
 import pandas as pd
 import surprise
 
-from cf_lrmc.data.loading import Source, load
+from cf_lrmc.data.loading import Source, load_with
+from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError, import_extra, warn
+from cf_lrmc.evaluation.algorithms import SURPRISE, build
 from cf_lrmc.evaluation.comparison import Result, cross_validate
-from cf_lrmc.evaluation.contenders import SURPRISE, build
-from cf_lrmc.evaluation.folds import KFolds
+from cf_lrmc.evaluation.splits import KFolds
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.tracking.runs import track_comparison
 
@@ -39,9 +40,25 @@ def compare(
     Args:
         algos: algorithms or their names, or a mapping from labels to those. They stay unfitted.
         data: anything that `load` takes, such as a Surprise Dataset.
+        folds: the number of random folds.
+        experiment: the name of an MLflow experiment to track the runs in.
+        seed: seeds the folds, and the algorithms that are given by name.
         top_k: also score each user's list of this length.
+        verbose: show progress on standard error.
+
+    Returns:
+        A row for each algorithm, with the mean and the `_std` over the folds of `rmse`, `mae`,
+        `fit_time` and `test_time`.
+
+    Raises:
+        ParameterError: there is no algorithm of that name, or the number of folds is not valid.
+
+    Examples:
+        >>> table = cf_lrmc.compare(["als", "surprise-baseline"], "synthetic", folds=2)
+        >>> table.sort_values("rmse").algorithm.tolist()
+        ['als', 'surprise-baseline']
     """
-    labelled, splits = _label(algos, seed), KFolds(load(data), folds, seed)
+    labelled, splits = _label(algos, seed), KFolds(load_with(data, ReadOptions()), folds, seed)
     if experiment:
         import_extra("mlflow", "mlflow", "Tracking")
     results: list[Result] = []

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from cf_lrmc import DataError, Recommender
-from cf_lrmc.recommend import container
+from cf_lrmc.storage import container
 from tests.bounds import run_with_bounds_checks
 from tests.helpers import ROOT
 

@@ -5,19 +5,26 @@ to this layout needs a new version, a migration from the last, and a sample in t
 """
 
 import pickle
-from typing import Any
+from typing import Any, NamedTuple
 
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.parameters import only_plain
 from cf_lrmc.data.ids import Ids
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.scale import Scale
 from cf_lrmc.errors import DataError, warn
-from cf_lrmc.recommend.rating_model import RatingModel
+from cf_lrmc.models.ratings import RatingModel
 
 VERSION = 1
 
-Fitted = tuple[Ratings, RatingModel, dict[str, list[Any]], dict[str, Any]]
+
+class Fitted(NamedTuple):
+    """What a plugin holds after `fit`, with the parameters as they were then."""
+
+    table: Interactions
+    model: RatingModel
+    history: dict[str, list[Any]]
+    parameters: dict[str, Any]
 
 
 def to_state(
@@ -35,12 +42,12 @@ def to_state(
         "history": history,
         "fitted_with": fitted_with,
         "ratings": {
-            "users": ratings._users.raw,
-            "items": ratings._items.raw,
-            "rows": ratings._rows,
-            "columns": ratings._columns,
-            "values": ratings._values,
-            "scale": tuple(ratings.scale),
+            "users": ratings.users.raw,
+            "items": ratings.items.raw,
+            "rows": ratings.rows,
+            "columns": ratings.columns,
+            "values": ratings.values,
+            "scale": tuple(ratings.rating_scale),
             "titles": dict(ratings.titles),
         },
         "model": {
@@ -65,7 +72,7 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
     if "model" not in state:
         return attributes, None
     table, model = state["ratings"], state["model"]
-    ratings = Ratings(
+    ratings = Interactions(
         Ids(table["users"]),
         Ids(table["items"]),
         table["rows"],
@@ -77,7 +84,9 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
     factors = LowRank(model["pu"], model["qi"])
     fitted = RatingModel.of(ratings, model["mean"], (model["bu"], model["bi"]), factors)
     fitted_with = state.get("fitted_with") or only_plain(state["parameters"])
-    return attributes, (ratings, fitted.with_extra_arrays(model), state["history"], fitted_with)
+    return attributes, Fitted(
+        ratings, fitted.with_extra_arrays(model), state["history"], fitted_with
+    )
 
 
 def _is_picklable(value: object) -> bool:

@@ -14,7 +14,7 @@ import pytest
 
 import cf_lrmc
 from cf_lrmc import DataError, Recommender
-from cf_lrmc.recommend import container
+from cf_lrmc.storage import container
 from tests.helpers import ROOT, stars
 
 PATH = Path("model.lrmc")
@@ -118,10 +118,13 @@ def test_a_valid_checksum_does_not_excuse_nonsense(content, change):
 
 
 def test_a_kill_during_a_save_leaves_the_old_file_whole(content):
-    code = """
+    inode, code = (
+        PATH.stat().st_ino,
+        """
 import os, signal, cf_lrmc
 os.fsync = lambda _: os.kill(os.getpid(), signal.SIGKILL)
-cf_lrmc.Recommender.load("model.lrmc")._with_titles({"i1": "new"}).save("model.lrmc")
-"""
+cf_lrmc.Recommender.load("model.lrmc").save("model.lrmc")
+""",
+    )
     assert subprocess.run([sys.executable, "-c", code]).returncode == -signal.SIGKILL
-    assert PATH.read_bytes() == content
+    assert (PATH.read_bytes(), PATH.stat().st_ino) == (content, inode)

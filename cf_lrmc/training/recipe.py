@@ -15,14 +15,15 @@ from cf_lrmc.core.driver import Iterate, Run, Step
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.posterior import Posterior
-from cf_lrmc.plugins.selection import MAX_RANK, Trial, hold_out, search_rank, try_rank
-from cf_lrmc.plugins.shrinkage import Shrinkage, ShrinkageFitter, Split
 from cf_lrmc.progress import progress_bar
-from cf_lrmc.solvers.base import Solver
+from cf_lrmc.solvers.base import Solver, draw_seed, finds_rank, start_run
+from cf_lrmc.training.selection import MAX_RANK, Trial, search_rank, try_rank
+from cf_lrmc.training.shrinkage import Shrinkage, ShrinkageFitter
+from cf_lrmc.training.validation import Split, hold_out
 
 
 class Fit(NamedTuple):
-    """A model of standardised ratings, and the held-out RMSE at the iterations that were judged."""
+    """A model of standardised ratings, and the held-out RMSE where it was measured."""
 
     biases: Biases
     factors: LowRank
@@ -33,30 +34,30 @@ class Fit(NamedTuple):
 
 def fit_with_recipe(solver: Solver, data: Observations, biased: bool, early_stopping: bool) -> Fit:
     """Remove biases, choose the rank, stopping point and shrinkage, then refit on everything."""
-    seed = solver._draw_seed()
+    seed = draw_seed(solver.random_state)
     biases = fit_biases(data) if biased else Biases.zeros(data)
     residual = data.residual(biases.matrix())
     unit = residual.norm / math.sqrt(len(data)) or 1.0
 
     def without_biases(split: Split) -> Split:
-        # Fitted anew: biases that had seen the hidden ratings would leak them to the solver.
-        own = (fit_biases(split.shown) if biased else biases).matrix()
+        # Fitted anew: biases that had seen the validation ratings would leak them to the solver.
+        own = (fit_biases(split.train) if biased else biases).matrix()
         return Split(*((1 / unit) * part.residual(own) for part in split))
 
     splits = list(map(without_biases, hold_out(data, np.random.default_rng(seed))))
     fitter = ShrinkageFitter(splits)
 
-    def judge(iterates: Sequence[Iterate]) -> tuple[float, Shrinkage]:
+    def validator(iterates: Sequence[Iterate]) -> tuple[float, Shrinkage]:
         return fitter.fit([iterate.model for iterate in iterates])
 
     with progress_bar(f"{solver.name}: trials", None, solver.verbose) as advance:
 
         def attempt(rank: int) -> Trial[Shrinkage]:
-            trial = try_rank(solver, rank, seed, splits, judge, early_stopping)
+            trial = try_rank(solver, rank, seed, splits, validator, early_stopping)
             advance(f"rank {rank} is best after {trial.iterations} iterations")
             return trial
 
-        if solver.rank or solver._finds_rank:
+        if solver.rank or finds_rank(solver):
             best = attempt(solver.rank or MAX_RANK)
         else:
             best = search_rank(attempt, data)
@@ -69,16 +70,18 @@ def fit_with_recipe(solver: Solver, data: Observations, biased: bool, early_stop
 def fit_regularised(solver: Solver, data: Observations, early_stopping: bool) -> Fit:
     """For a solver with biases and penalties of its own: at most the stopping point is chosen."""
     assert solver.rank
-    rank, seed, curve = solver.rank, solver._draw_seed(), {}
+    rank, seed, curve = solver.rank, draw_seed(solver.random_state), {}
     if early_stopping:
         splits = hold_out(data, np.random.default_rng(seed))[:1]  # there is only one thing to pick
 
-        def judge(iterates: Sequence[Iterate]) -> tuple[float, None]:
+        def validator(iterates: Sequence[Iterate]) -> tuple[float, None]:
             pairs = zip(splits, iterates, strict=True)
-            errors = [split.hidden.residual(iterate.matrix()).values for split, iterate in pairs]
+            errors = [
+                split.validation.residual(iterate.matrix()).values for split, iterate in pairs
+            ]
             return float(np.mean(np.square(np.concatenate(errors)))), None
 
-        best = try_rank(solver, rank, seed, splits, judge, early_stopping)
+        best = try_rank(solver, rank, seed, splits, validator, early_stopping)
         solver, curve = replace(solver, max_iter=best.iterations), best.curve
     run = _run(solver, data, rank, seed)
     biases = run.latest.biases or Biases.zeros(data)
@@ -86,7 +89,7 @@ def fit_regularised(solver: Solver, data: Observations, early_stopping: bool) ->
 
 
 def _run(solver: Solver, data: Observations, rank: int, seed: int) -> Run:
-    run = solver._start(data, rank, seed)
+    run = start_run(solver, data, rank, seed)
     run.finish(solver.name, solver.callback, solver.verbose)
     return run
 

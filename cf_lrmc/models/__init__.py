@@ -1,0 +1,1 @@
+"""Fitted state, apart from how it was fitted and how it is stored."""

@@ -1,0 +1,200 @@
+"""The predicting half of Surprise's `AlgoBase` contract."""
+
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import surprise
+
+from cf_lrmc.data.ids import UNKNOWN
+from cf_lrmc.data.scale import Rounding
+from cf_lrmc.data.trainsets import is_inner_id
+from cf_lrmc.errors import ParameterError
+from cf_lrmc.kernels.jit import Floats
+from cf_lrmc.kernels.threads import using_threads
+from cf_lrmc.models.ratings import RatingModel
+
+if TYPE_CHECKING:  # Surprise has no types, and a base class of Any would let any misspelling pass
+
+    class AlgoBase:
+        trainset: Any
+        bsl_options: dict[str, Any]
+        sim_options: dict[str, Any]
+
+        def default_prediction(self) -> float: ...
+        def compute_baselines(self) -> tuple[Floats, Floats]: ...
+        def compute_similarities(self) -> Floats: ...
+else:
+    AlgoBase = surprise.AlgoBase
+
+
+class Predictor(AlgoBase):
+    """Predictions from a fitted model, or through a subclass's own `estimate` or `predict`."""
+
+    if TYPE_CHECKING:
+        _model: RatingModel
+        n_threads: int | None
+
+        @property
+        def rounding(self) -> Rounding: ...
+
+    def estimate(self, u: int | str, i: int | str) -> float:
+        """Estimate a rating from inner ids. This is Surprise's hook, which a subclass may override.
+
+        Args:
+            u: a user's inner id. Anything else is an unknown user.
+            i: an item's inner id, likewise.
+
+        Returns:
+            The estimate, neither clipped nor rounded.
+
+        Examples:
+            >>> algo.estimate(0, 0) == algo.predict(1, algo.trainset.to_raw_iid(0), clip=False).est
+            True
+        """
+        users, items = self._model.factors.shape
+        row = int(u) if is_inner_id(u, users) else UNKNOWN
+        return self._model.estimate(row, int(i) if is_inner_id(i, items) else UNKNOWN)
+
+    def predict(
+        self,
+        uid: Hashable,
+        iid: Hashable,
+        r_ui: float | None = None,
+        clip: bool = True,
+        verbose: bool = False,
+    ) -> surprise.Prediction:
+        """Predict one rating.
+
+        Args:
+            uid: a user's raw id.
+            iid: an item's raw id.
+            r_ui: the true rating, which is only passed on.
+            clip: keep the estimate inside the scale.
+            verbose: print the prediction.
+
+        Returns:
+            Surprise's `Prediction`. Its `details["cold"]` says that one of the ids was unknown.
+
+        Raises:
+            NotFittedError: `fit` has not been called.
+
+        Examples:
+            >>> algo.predict("nobody", 10).details["cold"]
+            True
+        """
+        model = self._model
+        row, column = model.users.code(uid), model.items.code(iid)
+        details = {"was_impossible": False, "cold": UNKNOWN in (row, column)}
+        if self._overrides("estimate"):
+            # Surprise's own way, which also takes details and `PredictionImpossible`.
+            (user,), (item,) = model.users.respell([uid]), model.items.respell([iid])
+            found = surprise.AlgoBase.predict(self, user, item, r_ui, clip=False)
+            rounding = "nearest" if self.rounding == "mode" else self.rounding
+            estimate = float(model.scale.finish(np.array(found.est), rounding, clip))
+            details |= found.details
+        else:
+            estimate = model.prediction(row, column, self.rounding, clip)
+            details |= model.details(row, column)
+        prediction = surprise.Prediction(uid, iid, r_ui, estimate, details)
+        if verbose:
+            print(prediction)
+        return prediction
+
+    def predict_many(self, users: Iterable[Hashable], items: Iterable[Hashable]) -> Floats:
+        """Predict many ratings in one batch, which is the fastest way.
+
+        Args:
+            users: raw ids, known or not.
+            items: one for each user.
+
+        Returns:
+            The rating of each pair, clipped and rounded as `predict` would.
+
+        Raises:
+            ParameterError: the two lists differ in length.
+            NotFittedError: `fit` has not been called.
+
+        Examples:
+            >>> algo.predict_many([1, 1, 2], [10, 20, 10]).shape
+            (3,)
+        """
+        if self._overrides("estimate", "predict"):
+            pairs = zip(users, items, strict=True)
+            return np.array([self.predict(user, item).est for user, item in pairs], float)
+        with using_threads(self.n_threads):
+            return self._model.predict(users, items, self.rounding)[0]
+
+    def test(
+        self, testset: Iterable[tuple[Hashable, Hashable, float]], verbose: bool = False
+    ) -> list[surprise.Prediction]:
+        """Predict the ratings of a test set, in one batch.
+
+        Args:
+            testset: triples of a user, an item and the true rating.
+            verbose: print each prediction.
+
+        Returns:
+            What `predict` gives for each triple.
+
+        Raises:
+            NotFittedError: `fit` has not been called.
+
+        Examples:
+            >>> algo.test([(1, 10, 4.0)])[0].r_ui
+            4.0
+        """
+        model, triples = self._model, list(testset)
+        if self._overrides("estimate", "predict"):
+            return list(surprise.AlgoBase.test(self, triples, verbose))
+        rows, columns = model.codes([t[0] for t in triples], [t[1] for t in triples])
+        with using_threads(self.n_threads):
+            estimates = model.predictions(rows, columns, self.rounding).tolist()
+        colds = ((rows == UNKNOWN) | (columns == UNKNOWN)).tolist()
+        predictions = [
+            surprise.Prediction(uid, iid, r_ui, est, {"was_impossible": False, "cold": cold})
+            for (uid, iid, r_ui), est, cold in zip(triples, estimates, colds, strict=True)
+        ]
+        for name, values in model.details(rows, columns).items():
+            for prediction, value in zip(predictions, values, strict=True):
+                prediction.details[name] = value
+        if verbose:
+            print(*predictions, sep="\n")
+        return predictions
+
+    def get_neighbors(self, iid: int, k: int) -> list[int]:
+        """Find the users whose factors have the largest cosine with one user's.
+
+        As in Surprise, they are items if `sim_options["user_based"]` is set to False.
+
+        Args:
+            iid: an inner id.
+            k: how many to find.
+
+        Returns:
+            Inner ids, nearest first.
+
+        Raises:
+            ParameterError: `iid` is no inner id.
+
+        Examples:
+            >>> len(algo.get_neighbors(algo.trainset.to_inner_uid(1), k=5))
+            5
+        """
+        both = self._model.factors
+        factors = both.left if self.sim_options.get("user_based", True) else both.right
+        if not is_inner_id(iid, len(factors)) or k < 0:
+            raise ParameterError(
+                f"get_neighbors takes an inner id below {len(factors)} and a count of at least 0, "
+                f"not {iid!r} and {k!r}. Raw ids go through trainset.to_inner_uid or to_inner_iid."
+            )
+        lengths = np.linalg.norm(factors, axis=1)
+        order = np.argsort(-(factors @ factors[iid]) / np.where(lengths, lengths, 1), kind="stable")
+        return list(order[order != iid][:k].tolist())
+
+    def _overrides(self, *names: str) -> bool:
+        """Whether a subclass or the instance has its own version of one of these methods."""
+        return any(
+            name in vars(self) or getattr(type(self), name) is not getattr(Predictor, name)
+            for name in names
+        )

@@ -1,0 +1,44 @@
+"""Which items a query may list, and why too few are left."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cf_lrmc.data.ids import UNKNOWN, Ids
+from cf_lrmc.kernels.jit import Ints
+from cf_lrmc.recommend.query import Query
+
+
+class Eligible(NamedTuple):
+    allowed: NDArray[np.bool_]
+    unknown: list[Hashable]  # the items of the query that the model does not know
+
+    def why_short(self, lengths: Ints, n: int) -> str | None:
+        """Why lists of these lengths have fewer than `n` items, if any has."""
+        if not len(lengths) or lengths.min() >= n:
+            return None
+        known, left = len(self.allowed), int(self.allowed.sum())
+        reason = f"The model knows {known:,} items"
+        if left < known:
+            reason += f", of which the filters leave {left:,}"
+        if lengths.min() == left:
+            return f"{reason}."
+        who = "the user has" if len(lengths) == 1 else "some users have"
+        rest = f"all but {lengths.min():,}" if lengths.min() else "all"
+        reason += f", and {who} had {rest} of them. Ask with include_seen=True to list those too."
+        if not lengths.any() and left == known:
+            reason += " If a rating of 0 means that the user never had it, load with missing=0."
+        return reason
+
+
+def find_eligible(items: Ids, query: Query) -> Eligible:
+    allowed, unknown = np.full(len(items), query.candidates is None), []
+    for named, is_allowed in ((query.candidates, True), (query.exclude, False)):
+        for item in named or ():
+            if (column := items.code(item)) == UNKNOWN:
+                unknown.append(item)
+            else:
+                allowed[column] = is_allowed
+    return Eligible(allowed, unknown)

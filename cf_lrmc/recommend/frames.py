@@ -1,0 +1,50 @@
+"""Lists as DataFrames."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from cf_lrmc.errors import warn
+from cf_lrmc.models.trained import TrainedModel
+from cf_lrmc.recommend.lister import Lister, Lists
+from cf_lrmc.recommend.query import Query
+
+
+def to_frame(model: TrainedModel, lists: Lists, **leading: Any) -> pd.DataFrame:
+    columns = leading | {"item": model.items.decode(lists.items), "score": lists.scores}
+    if lists.ratings is not None:
+        columns["rating"] = lists.ratings
+    if titles := model.titles:
+        columns["title"] = pd.Series([titles[item] for item in lists.items.tolist()], dtype=object)
+    frame = pd.DataFrame(columns)
+    frame.attrs = {"cold": lists.cold, "unknown_items": lists.unknown_items}
+    if lists.short:
+        frame.attrs["short"] = lists.short
+    return frame
+
+
+def one_list(lister: Lister, query: Query) -> pd.DataFrame:
+    return _warn_if_empty(to_frame(lister.model, lister.one(query)), query)
+
+
+def in_blocks(lister: Lister, query: Query) -> Iterator[pd.DataFrame]:
+    """Many users' lists, with the columns `user` and `rank` in front."""
+    owners = lister.owners(query)
+    for lists in lister.blocks(query):
+        yield to_frame(lister.model, lists, user=owners.decode(lists.owners), rank=lists.places + 1)
+
+
+def many_lists(lister: Lister, query: Query) -> pd.DataFrame:
+    blocks = list(in_blocks(lister, query))
+    table = pd.concat(blocks, ignore_index=True)
+    table.attrs = {key: value for block in blocks for key, value in block.attrs.items()}
+    table.attrs["cold"] = any(block.attrs["cold"] for block in blocks)
+    return _warn_if_empty(table, query)
+
+
+def _warn_if_empty(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
+    """Whoever gives filters expects that they may leave nothing."""
+    if frame.empty and "short" in frame.attrs and not query.is_filtered:
+        warn(f"There is nothing to list. {frame.attrs['short']}")
+    return frame

@@ -1,0 +1,33 @@
+"""Similar items have the same audience, and please the same part of it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.kernels.top_n import ItemPanels, top_n
+from cf_lrmc.models.trained import TrainedModel
+
+# An item with this many users is half trusted as a neighbour.
+_HALF_TRUSTED = 10
+_TASTE_SHARE = 0.25
+
+
+class Similarity:
+    """The cosine of two items' factors, discounted where the second has few users."""
+
+    def __init__(self, model: TrainedModel) -> None:
+        self._directions = _unit_rows(model.implicit.factors.right)
+        if model.ratings:
+            tastes = _TASTE_SHARE**0.5 * _unit_rows(model.ratings.model.factors.right)
+            self._directions = np.hstack([(1 - _TASTE_SHARE) ** 0.5 * self._directions, tastes])
+        trust = model.popularity / (model.popularity + _HALF_TRUSTED)
+        self._panels = ItemPanels.of(self._directions * trust[:, None])
+
+    def top(self, column: int, n: int, allowed: NDArray[np.bool_]) -> tuple[Ints, Floats]:
+        none = np.zeros(1, np.int32)
+        return top_n(self._directions[column][None], self._panels, n, allowed, (none, none, none))
+
+
+def _unit_rows(matrix: Floats) -> Floats:
+    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+    return np.asarray(matrix / np.where(lengths, lengths, 1), np.float32)

@@ -1,0 +1,65 @@
+"""A model of ratings as named arrays, which are alike in every version of the model file."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+import numpy as np
+
+from cf_lrmc.core.observations import Pattern
+from cf_lrmc.data.ids import Ids
+from cf_lrmc.data.scale import Rounding, Scale, checked_scale
+from cf_lrmc.models.ratings import RatingModel
+from cf_lrmc.models.trained import Likes, RatingPart
+from cf_lrmc.storage.checks import LARGEST, ArrayReader, require
+from cf_lrmc.storage.container import Arrays
+
+
+def encode_ratings(part: RatingPart) -> tuple[dict[str, Any], Arrays]:
+    model, likes, rounding = part
+    header = {"rounding": rounding, "scale": model.scale, "mean": model.mean}
+    header |= {"noise": likes.noise, "liked": likes.threshold, "liking": likes.power}
+    arrays: Arrays = {
+        "user_biases": model.user_biases,
+        "item_biases": model.item_biases,
+        "user_factors": model.factors.left,
+        "item_factors": model.factors.right,
+    }
+    return header, arrays | model.extra_arrays()
+
+
+def decode_ratings(
+    header: Mapping[str, Any], arrays: Arrays, users: Ids, items: Ids, seen: Pattern
+) -> RatingPart:
+    scale, rounding = Scale(*checked_scale(header["scale"])), header["rounding"]
+    require(rounding in get_args(Rounding), "an unknown rounding")
+    require(rounding != "nearest" or scale.step, "no levels to round to")
+    largest = LARGEST * max(abs(scale.low), abs(scale.high), 1) ** 2
+    numbers = header["mean"], header.get("liked", scale.liked), header["noise"], header["liking"]
+    mean, *likes = map(float, numbers)
+    require(all(abs(number) <= largest for number in (mean, *likes)), "a bad number")
+    require(Likes(*likes).noise > 0 and Likes(*likes).power >= 0, "a bad setting")
+
+    reader = ArrayReader(arrays, largest)
+    model = RatingModel(
+        users,
+        items,
+        scale,
+        mean,
+        reader.array("user_biases", np.float64, len(users)),
+        reader.array("item_biases", np.float64, len(items)),
+        reader.factors("user_factors", "item_factors", np.float64, seen.shape),
+    ).with_extra_arrays(arrays)
+    has_levels = model.levels or rounding == "mode"
+    if model.uncertainty or has_levels:
+        for name, ids in (("user_uncertainty", users), ("item_uncertainty", items)):
+            least = reader.array(name, np.float64, len(ids) + 1, 2).min(axis=0)
+            require(least[0] > 0 and least[1] >= 0, f"a negative variance in {name}")
+        model = model.with_stand_ins(seen.rows(), seen.indices)
+    if has_levels:
+        levels = reader.array("levels", np.float64, None)
+        require((np.diff(levels) > 0).all() and scale.step, "levels that do not rise")
+        usage = reader.array("level_usage", np.float32, len(users) + 1, len(levels))
+        shares = reader.array("level_shares", np.float64, len(levels))
+        require(usage.min() >= 0 and shares.min() > 1 / LARGEST, "a negative count of a level")
+        reader.array("level_weights", np.float64, len(levels) + 4)
+    return RatingPart(model, Likes(*likes), rounding)

@@ -1,0 +1,1 @@
+"""What makes models out of interactions, choosing settings on validation cuts."""

@@ -1,0 +1,20 @@
+"""How good a list is."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cf_lrmc.kernels.jit import Floats, Ints
+
+
+def find_hits(lists: Ints, rows: Ints, wanted_rows: Ints, wanted_items: Ints) -> NDArray[np.bool_]:
+    """Mark the listed items that their row's user wanted. Items of -1 never match."""
+    known = wanted_items >= 0
+    wanted = wanted_rows[known].astype(np.int64) << 32 | wanted_items[known]
+    return np.isin(rows[:, None].astype(np.int64) << 32 | lists, wanted)
+
+
+def ndcg(hits: NDArray[np.bool_], wanted_counts: Ints) -> Floats:
+    """For each list, its discounted hits over those of a perfect one."""
+    discounts = 1 / np.log2(np.arange(2, hits.shape[1] + 2))
+    perfect = np.cumsum(discounts)[np.minimum(wanted_counts, len(discounts)) - 1]
+    return np.asarray(hits @ discounts / perfect)

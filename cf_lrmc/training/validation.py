@@ -1,0 +1,31 @@
+"""Holding out some of the training ratings, to choose settings by."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cf_lrmc.core.observations import Observations
+
+_SLICES = 10
+_ENOUGH_HELD_OUT, _MOST_HELD_OUT = 10_000, 50_000
+_MOST_SPLITS = 5
+
+
+class Split(NamedTuple):
+    """Ratings for a solver, and ratings to validate it on."""
+
+    train: Observations
+    validation: Observations
+
+
+def hold_out(data: Observations, rng: np.random.Generator) -> list[Split]:
+    """Hold out a tenth of the ratings. Small data is split several ways, for a steadier verdict."""
+    size = min(math.ceil(len(data) / _SLICES), _MOST_HELD_OUT)
+    count = min(math.ceil(_ENOUGH_HELD_OUT / size), _MOST_SPLITS, len(data))
+    splits = []
+    for chosen in rng.choice(len(data), (count, size), replace=False):
+        held = np.zeros(len(data), bool)
+        held[chosen] = True
+        splits.append(Split(data.subset(~held), data.subset(held)))
+    return splits

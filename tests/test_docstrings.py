@@ -1,0 +1,56 @@
+"""Every public function and method is documented, and its examples run."""
+
+import doctest
+import inspect
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cf_lrmc
+
+
+def public():
+    found = {}
+    for module in (cf_lrmc, cf_lrmc.structured):
+        for thing in (getattr(module, name) for name in module.__all__):
+            members = [getattr(thing, name) for name in dir(thing) if not name.startswith("_")]
+            for each in [thing, *members] if inspect.isclass(thing) else [thing]:
+                is_code = inspect.isfunction(each) or inspect.isclass(each)
+                if is_code and each.__module__.startswith("cf_lrmc"):
+                    found[each.__qualname__] = each
+    return found
+
+
+PUBLIC = public()
+
+
+@pytest.fixture(scope="module")
+def names():
+    """What the examples take as given."""
+    algo = cf_lrmc.ALS(rank=8).fit(cf_lrmc.load("synthetic"))
+    return {"cf_lrmc": cf_lrmc, "np": np, "pd": pd, "algo": algo, "rec": algo.to_recommender()}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_its_examples_run(name, names):
+    examples = doctest.DocTestParser().get_doctest(
+        inspect.getdoc(PUBLIC[name]), dict(names), name, None, None
+    )
+    assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples).failed
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isfunction(PUBLIC[name])])
+def test_a_function_describes_its_arguments_and_result(name):
+    text, signature = inspect.getdoc(PUBLIC[name]), inspect.signature(PUBLIC[name])
+    assert ">>>" in text
+    assert "Returns:" in text or signature.return_annotation in (None, "None")
+    for argument in signature.parameters.keys() - {"self"}:
+        assert re.search(rf"(?m)^    (\w+, )*\**{argument}(, \w+)*: ", text), argument
+
+
+@pytest.mark.parametrize("cls", cf_lrmc.algorithms().values())
+def test_an_editor_finds_an_algorithms_source_and_summary(cls):
+    assert cls.__doc__.partition("\n")[0] in inspect.getsource(cls)
+    assert cls.__doc__.count("Args:") == 1
