@@ -18,6 +18,8 @@ _COLD_PASSES = 4
 # By bytes per number: the error left, as a share of how far the answer moved since the last
 # call, and the most passes spent on that. Single precision means noisy data, which needs less.
 EFFORT = {4: (0.5, 2), 8: (0.02, 8)}
+# For `converged_svd`: how far the last pass may move the answer, and the most passes.
+CONVERGED, MOST_PASSES = 1e-4, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,10 @@ class PartialSVD:
 
     def _refine(self, matrix: Operator, rank: int, threshold: float) -> SVD:
         accuracy, most_passes = EFFORT[matrix.dtype.itemsize]
-        width = min(rank + _SPARE_COLUMNS, *matrix.shape)
+        width, full = rank + _SPARE_COLUMNS, min(matrix.shape)
+        # One pass at full width is exact, and cheaper than many at two thirds of it.
+        if width >= (2 * full // 3 if matrix.dtype == np.float64 else full):
+            width, most_passes = full, 1
         if self._basis is None:
             self._basis = leading_svd(matrix, width, self._rng, _COLD_PASSES - 1, spare=0).v
         basis = self._basis[:, :width]
@@ -116,12 +121,30 @@ def leading_svd(
     return _ritz(left, core, right).truncated(rank)
 
 
-def spectral_start(data: Observations, rank: int, rng: np.random.Generator) -> SVD:
-    """The best rank-`rank` approximation of P(M), scaled to fit the observed entries.
+def converged_svd(matrix: Operator, rank: int, rng: np.random.Generator) -> SVD:
+    """Subspace iteration until the leading triplets stand still.
+
+    With few entries, the singular values of P(M) lie close together, and a few passes miss
+    directions that a local method never finds again. Noisy data, which comes in single
+    precision, gains nothing from that accuracy and gets only those few passes.
+    """
+    svd = leading_svd(matrix, rank + _SPARE_COLUMNS, rng, spare=0)
+    for _ in range(MOST_PASSES if matrix.dtype == np.float64 else 0):
+        basis, svd = svd.v, _ritz(*_pass(matrix, svd.v))
+        _, s, v = svd.truncated(rank)
+        if np.linalg.norm((v - basis @ (basis.T @ v)) * s) <= CONVERGED * s[0]:
+            break
+    return svd.truncated(rank)
+
+
+def spectral_start(
+    data: Observations, rank: int, rng: np.random.Generator, converged: bool = False
+) -> SVD:
+    """The leading `rank` singular triplets of P(M), scaled to fit the observed entries.
 
     The usual scale, one over the density, assumes uniform sampling and overshoots on ratings.
     """
-    svd = leading_svd(data, rank, rng)
+    svd = (converged_svd if converged else leading_svd)(data, rank, rng)
     sampled = data.sample(svd.matrix())
     return svd._replace(s=svd.s * abs(ratio(data.inner(sampled), sampled.norm**2)))
 

@@ -6,7 +6,7 @@ from cf_lrmc import DataError
 from cf_lrmc.core.biases import fit_biases
 from cf_lrmc.core.dense import thin_qr
 from cf_lrmc.core.low_rank import LowRank
-from cf_lrmc.core.partial_svd import PartialSVD, SparsePlusLowRank, leading_svd
+from cf_lrmc.core.partial_svd import PartialSVD, SparsePlusLowRank, converged_svd, leading_svd
 from cf_lrmc.core.rank import estimate_rank
 from tests.helpers import dense, observations, planted
 
@@ -46,6 +46,16 @@ def test_observations_match_dense(rng):
     assert_allclose(dense(data.subset(data.values > 0)), np.maximum(matrix, 0))
     assert_allclose(dense(3 * data - data), 2 * matrix)
     assert data.norm == pytest.approx(np.linalg.norm(matrix))
+
+
+def test_converged_svd_separates_singular_values_that_lie_close_together(rng):
+    data = observations(planted((200, 200), 5, 0.06, seed=1)[1])
+    leading = np.linalg.svd(dense(data))[0][:, :5]
+
+    def error(svd):
+        return np.linalg.norm(svd.u - leading @ (leading.T @ svd.u))
+
+    assert error(converged_svd(data, 5, rng)) < 0.01 < 0.3 < error(leading_svd(data, 5, rng))
 
 
 def test_leading_svd_matches_lapack(rng):

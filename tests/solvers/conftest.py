@@ -9,5 +9,6 @@ from cf_lrmc.solvers.reweighting import matrix_irls
 def exact_inner_solves(monkeypatch):
     """Dense versions take exact SVDs and solves, so ours must too if steps are to match."""
     monkeypatch.setitem(partial_svd.EFFORT, 8, (0, 150))
+    monkeypatch.setattr(partial_svd, "CONVERGED", 1e-12)
     for module in (admira, matrix_irls):
         monkeypatch.setitem(module.EFFORT, 8, (1e-13, 1000))

@@ -5,8 +5,12 @@ from numpy.testing import assert_allclose
 
 import cf_lrmc
 from cf_lrmc import solvers
-from tests.helpers import planted
+from tests.helpers import dense, observations, planted
 from tests.solvers.textbook import RANK, SEEN, M, assert_follows, iterates, residual, start
+
+pytestmark = pytest.mark.usefixtures("exact_inner_solves")
+
+U, S, V = start()
 
 
 @pytest.mark.parametrize("reg", [0, 0.3])
@@ -17,7 +21,7 @@ def test_power_factorization_follows_the_textbook(reg):
         return np.linalg.solve(grams, (matrix @ fixed)[..., None])[..., 0]
 
     def textbook():
-        y = start().matrix().right
+        y = V * np.sqrt(S)
         while True:
             x = regress(M, SEEN, y)
             y = regress(M.T, SEEN.T, x)
@@ -29,7 +33,7 @@ def test_power_factorization_follows_the_textbook(reg):
 @pytest.mark.parametrize("scaled", [False, True])
 def test_asd_follows_the_textbook(scaled):
     def textbook():
-        x, y = start().matrix().left, start().matrix().right.T
+        x, y = U * np.sqrt(S), (V * np.sqrt(S)).T
         while True:
             g = residual(x @ y) @ y.T
             d = g @ inv(y @ y.T) if scaled else g
@@ -46,7 +50,7 @@ def test_lmafit_follows_the_textbook_through_a_rejected_step():
     weights = []
 
     def textbook():
-        x, y, w, delta = start().u, (start().v * start().s).T, 1, 1
+        x, y, w, delta = U, (V * S).T, 1, 1
         while True:
             z = x @ y + w * residual(x @ y)
             new_x = z @ pinv(y)
@@ -73,6 +77,39 @@ def test_lmafit_finds_the_rank_under_its_bound(adapt_rank):
     done = cf_lrmc.complete(gappy, "lmafit", rank=8, adapt_rank=adapt_rank)
     assert done.left.shape[1] == 4
     assert_allclose(done.to_dense(), matrix, atol=1e-5)
+
+
+def test_lmafit_keeps_a_rank_that_has_no_gap_and_never_grows_past_its_bound():
+    gappy = planted((60, 50), 4, 0.6, seed=1, noise=0.1)[1]
+    for adapt_rank in ("decrease", "increase"):
+        done = cf_lrmc.complete(gappy, "lmafit", check=False, rank=4, adapt_rank=adapt_rank)
+        assert done.left.shape[1] == 4
+
+
+def test_lmafit_changes_the_rank_only_on_request_and_after_a_few_steps():
+    data = observations(planted((60, 50), 2, 0.95, seed=1)[1])
+
+    def ranks(adapt_rank):
+        steps = iterates(solvers.LMaFit(adapt_rank=adapt_rank), 8, 6, data)
+        return [each.model.rank for each in steps]
+
+    assert ranks("none") == [6] * 8
+    assert ranks("decrease") == [6] * 5 + [2] * 3
+    assert ranks("increase")[:2] == [1, 1]
+
+
+def test_asd_reports_its_true_residual_after_many_steps_in_single_precision():
+    data = observations(planted(seed=1)[1], np.float32)
+    last = iterates(solvers.ASD(), 101, 2, data)[-1]
+    true = norm(dense(data.residual(last.model)))
+    assert true / 10 < last.residual_norm < 10 * true
+
+
+def test_scaled_asd_survives_factors_of_a_lower_rank():
+    matrix = np.zeros((12, 10))
+    matrix[0, 0] = 1
+    found = cf_lrmc.complete(matrix, "asd", check=False, rank=3, scaled=True).to_dense()
+    assert_allclose(found, matrix, atol=1e-12)
 
 
 def test_als_ends_where_the_gradient_of_its_objective_vanishes():

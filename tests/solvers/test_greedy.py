@@ -53,5 +53,14 @@ def test_or1mp_keeps_its_guarantees(economic):
 
 
 def test_or1mp_finishes_at_its_rank():
-    done = complete(planted()[1], "or1mp", rank=4)
+    done = complete(planted()[1], "or1mp", check=False, rank=4)
     assert (done.stop_reason, done.n_iter, done.left.shape[1]) == ("finished", 4, 4)
+
+
+@pytest.mark.parametrize("economic", [False, True])
+def test_or1mp_survives_atoms_that_add_nothing(economic):
+    matrix = np.zeros((12, 10))
+    matrix[0, 0] = 1
+    done = complete(matrix, "or1mp", check=False, rank=4, tol=0, economic=economic)
+    assert done.stop_reason == "finished"
+    np.testing.assert_allclose(done.to_dense(), matrix, atol=1e-12)

@@ -4,7 +4,6 @@ from itertools import islice
 
 import numpy as np
 
-from cf_lrmc.core.partial_svd import spectral_start
 from tests.helpers import observations, planted
 
 RANK = 3
@@ -41,13 +40,27 @@ def backtrack(point, step, prox):
         step = max(step / 2, 1)
 
 
-def start():
-    """The starting point that solvers draw, as u, s and v."""
-    return spectral_start(DATA, RANK, np.random.default_rng(0))
+def start(m=M, seen=SEEN, rank=RANK):
+    """The truncated SVD of P(M), scaled to fit the observed entries, as u, s and v."""
+    (u, v), fitted = bases(m, rank), seen * truncate(m, rank)
+    return u, np.diag(u.T @ m @ v) * np.sum(fitted * m) / np.sum(fitted**2), v
 
 
-def iterates(solver, steps, rank=RANK):
-    return list(islice(solver._iterates(DATA, rank, np.random.default_rng(0)), steps))
+def awkward(seed, share):
+    """P(M) and its mask, with so few entries and such uneven rows that safeguards are needed."""
+    rng = np.random.default_rng(seed)
+    seen = rng.random((9, 8)) < share
+    return seen * rng.standard_normal(seen.shape) * np.geomspace(1, 30, 9)[:, None], seen
+
+
+def assert_follows_on(m, seen, rank, solver, textbook, steps):
+    ours = iterates(solver, steps, rank, observations(np.where(seen, m, np.nan)))
+    for iterate, expected in zip(ours, textbook, strict=False):
+        np.testing.assert_allclose(iterate.model.to_dense(), expected, atol=1e-4)
+
+
+def iterates(solver, steps, rank=RANK, data=DATA):
+    return list(islice(solver._iterates(data, rank, np.random.default_rng(0)), steps))
 
 
 def assert_follows(solver, textbook, steps=12, rank=RANK, tolerance=1e-7):

@@ -19,8 +19,9 @@ _REFRESH_EVERY = 50
 class ASD(Solver):
     """Alternating steepest descent: one exact line search for each factor in turn.
 
-    Objective: |P(M - L Q')|^2 over factors of width r.
-    Update: L += t D, with G = R Q, D = G and t = <G, D> / |P(D Q')|^2; then Q likewise.
+    Objective: |P(M - L Q')|^2 over the factors L and Q of X, which have r columns.
+    Update: L += t D, where G = R Q is the steepest descent, the direction D is G, and the step is
+    t = <G, D> / |P(D Q')|^2. Then Q moves likewise. The start is the truncated SVD of P(M).
     Cost: O(N r + n r^2).
     Paper: Tanner and Wei, "Low rank matrix completion by alternating steepest descent
     methods", 2016.
@@ -36,7 +37,7 @@ class ASD(Solver):
     def _iterates(
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
-        model = spectral_start(data, rank, rng).matrix()
+        model = spectral_start(data, rank, rng, converged=True).matrix()
         for iteration in count():
             if iteration % _REFRESH_EVERY == 0:
                 residual = data.residual(model)

@@ -24,9 +24,11 @@ _STEPS_BEFORE_CUT = 5
 class LMaFit(Solver):
     """Low-rank matrix fitting: non-linear successive over-relaxation.
 
-    Objective: |L Q' - Z|^2 over L, Q and a Z that agrees with M where it is observed.
+    Objective: |L Q' - Z|^2 over the factors L and Q of X, which have r columns, and a full
+    matrix Z that agrees with M where it is observed.
     Update: with Z = L Q' + w R, never formed, L is an orthonormal basis of Z Q and Q = Z' L.
-    The weight w grows while the residual falls slowly, and returns to 1 if it rises.
+    The over-relaxation weight w grows while the residual falls slowly, and returns to 1 if it
+    rises.
     Cost: O(N r + n r^2).
     Paper: Wen, Yin and Zhang, "Solving a low-rank factorization model for matrix completion by
     a nonlinear successive over-relaxation algorithm", 2012.
@@ -43,7 +45,8 @@ class LMaFit(Solver):
     def _iterates(
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
-        start = spectral_start(data, 1 if self.adapt_rank == "increase" else rank, rng)
+        first_rank = 1 if self.adapt_rank == "increase" else rank
+        start = spectral_start(data, first_rank, rng, converged=True)
         model = LowRank(start.u, start.v * start.s)
         residual = data.residual(model)
         weight, increment = 1.0, 1.0

@@ -14,7 +14,7 @@ from cf_lrmc.solvers.base import Solver, parametrised
 class PowerFactorization(Solver):
     """Power factorization: exact least squares for each factor in turn.
 
-    Objective: |P(M - L Q')|^2 over factors of width r.
+    Objective: |P(M - L Q')|^2 over the factors L and Q of X, which have r columns.
     Update: each row of L is regressed on the rows of Q that it observes, then Q on L.
     Cost: O(N r^2 + n r^3).
     Paper: Haldar and Hernando, "Rank-constrained solutions to linear matrix equations using
@@ -33,7 +33,7 @@ class PowerFactorization(Solver):
     ) -> Iterator[Iterate]:
         row_ridges = self.reg * np.sqrt(data.pattern.counts)
         column_ridges = self.reg * np.sqrt(data.pattern.T.counts)
-        right = spectral_start(data, rank, rng).matrix().right
+        right = spectral_start(data, rank, rng, converged=True).matrix().right
         while True:
             left = data.regress(right, row_ridges)
             right = data.T.regress(left, column_ridges)

@@ -19,7 +19,7 @@ EFFORT = {4: (5e-2, 5), 8: (1e-4, 50)}
 class ADMiRA(Solver):
     """Atomic decomposition for minimum rank approximation: CoSaMP for matrices.
 
-    Objective: |R|^2 over sums of r rank-one atoms.
+    Objective: |R|^2 over weighted sums of r atoms, which are matrices of rank one and norm 1.
     Update: add the 2r leading singular pairs of R to the atoms, fit the weights of all 3r by
     least squares, keep the r leading pairs of that fit, and fit their weights again.
     Cost: O(N r + n r^2), times a few conjugate-gradient steps for each fit.

@@ -15,7 +15,8 @@ from cf_lrmc.solvers.greedy.atoms import correlations, weighted
 class OR1MP(Solver):
     """Orthogonal rank-one matrix pursuit: one new atom in each step.
 
-    Objective: |R|^2 over sums of rank-one atoms, at most `rank` of them.
+    Objective: |R|^2 over weighted sums of at most r atoms, which are matrices of rank one and
+    norm 1.
     Update: add the leading singular pair of R, and fit the weights of all atoms by least
     squares. An atom is never revised, so r steps do not recover a matrix of rank r.
     Cost: O(N r).

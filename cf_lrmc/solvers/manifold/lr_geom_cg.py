@@ -27,7 +27,7 @@ class LRGeomCG(Solver):
     Objective: |R|^2 over matrices of rank exactly r.
     Update: project R on the tangent space, and add the last direction by Polak and Ribière's
     rule. Take the step that is best in that space, return to the manifold by a truncated SVD,
-    and halve the step until Armijo's test holds.
+    and halve the step until Armijo's test holds. The start is the truncated SVD of P(M).
     Cost: O(N r + n r^2).
     Paper: Vandereycken, "Low-rank matrix completion by Riemannian optimization", 2013.
 
@@ -43,7 +43,7 @@ class LRGeomCG(Solver):
     def _iterates(
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
-        svd = spectral_start(data, 1 if self.grow_rank else rank, rng)
+        svd = spectral_start(data, 1 if self.grow_rank else rank, rng, converged=True)
         while True:
             last = math.inf
             for svd, residual in _conjugate_steps(data, svd):  # noqa: B020
@@ -65,7 +65,7 @@ def _conjugate_steps(data: Observations, svd: SVD) -> Iterator[tuple[SVD, Observ
         descent = space.project(residual)
         steepness = inner(descent, descent)
         overlap = inner(descent, space.project(old_space.matrix(old_descent)))
-        beta = max(0, ratio(steepness - overlap, inner(old_descent, old_descent)))
+        beta = ratio(steepness - overlap, inner(old_descent, old_descent))  # below 0, it restarts
         direction = descent + beta * space.project(old_space.matrix(direction))
         if abs(overlap) >= _RESTART_OVERLAP * steepness or inner(direction, descent) <= 0:
             direction = descent

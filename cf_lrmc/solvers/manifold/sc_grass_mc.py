@@ -15,10 +15,11 @@ from cf_lrmc.solvers.base import Solver, parametrised
 class ScGrassMC(Solver):
     """Scaled conjugate gradients on the Grassmann manifolds of both sides.
 
-    Objective: |P(M - U S V')|^2 over orthonormal U and V and an r x r core S.
-    Update: the scaled gradients (I - U U') R V S^-1 and (I - V V') R' U S^-T are combined with
-    the last directions by Polak and Ribière's rule. The loss along them is a quartic, which is
-    minimised exactly. Then S takes one exact gradient step.
+    Objective: |P(M - U S V')|^2 over U and V, each of r orthonormal columns, and an r x r core S.
+    Update: with I the identity, the scaled gradients (I - U U') R V S^-1 and (I - V V') R' U S^-T
+    are combined with the last directions by Polak and Ribière's rule. The loss along them is a
+    quartic, which is minimised exactly. Then S takes a gradient step of the best length. The
+    authors' code moves S by the step of U and V instead, and so needs Armijo's test.
     Cost: O(N r + n r^2).
     Paper: Ngo and Saad, "Scaled gradients on Grassmann manifolds for matrix completion", 2012.
     """
@@ -28,7 +29,7 @@ class ScGrassMC(Solver):
     def _iterates(
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
-        u, s, v = spectral_start(data, rank, rng)
+        u, s, v = spectral_start(data, rank, rng, converged=True)
         core, height = np.diag(s), len(u)
         residual = data.residual(LowRank(u * s, v))
         # The parts for U and for V are stacked.

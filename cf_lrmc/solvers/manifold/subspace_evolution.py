@@ -8,7 +8,7 @@ from cf_lrmc.core.driver import Iterate
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import NonNegative
-from cf_lrmc.core.partial_svd import leading_svd
+from cf_lrmc.core.partial_svd import converged_svd
 from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.solvers.base import Solver, parametrised
 from cf_lrmc.solvers.manifold.geodesic import steepest_geodesic
@@ -18,7 +18,8 @@ from cf_lrmc.solvers.manifold.geodesic import steepest_geodesic
 class SET(Solver):
     """Subspace evolution and transfer: descent over column spaces that can cross barriers.
 
-    Objective: the least |P(M - U W')|^2 over W, as a function of the orthonormal U.
+    Objective: the least |P(M - U W')|^2 over the coefficients W, as a function of the basis U,
+    which has r orthonormal columns.
     Update: one basis vector turns along the leading singular pair of the gradient. Transfer
     first jumps over any barrier that one column's loss puts in another's way; evolution then
     goes to the nearest minimum. Only one direction moves in a step, so high ranks are slow.
@@ -40,7 +41,7 @@ class SET(Solver):
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
         if self.start == "svd":
-            return self._iterates_from(data, leading_svd(data, rank, rng).u)
+            return self._iterates_from(data, converged_svd(data, rank, rng).u)
         random = rng.standard_normal((data.shape[0], rank), data.dtype)
         return self._iterates_from(data, thin_qr(random)[0])
 
