@@ -169,12 +169,21 @@ class LRGeomCG(Plugin, solvers.LRGeomCG):
 class TnnrADMM(Plugin, solvers.TnnrADMM):
     """The truncated nuclear norm by the alternating direction method of multipliers."""
 
+    reg: Positive = 1.0
+    truncate: bool = True
+
 
 @registered
 class TnnrAPGL(Plugin, solvers.TnnrAPGL):
     """The truncated nuclear norm by accelerated proximal gradient with a line search."""
 
+    reg: Positive = 1.0
+    truncate: bool = True
+
 
 @registered
 class TnnrDC(Plugin, solvers.TnnrDC):
     """The truncated nuclear norm as a difference of convex functions, by the proximal DC method."""
+
+    reg: Positive = 1.0
+    truncate: bool = True

@@ -1,19 +1,18 @@
 import math
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
 from cf_lrmc.core.driver import Iterate
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
-from cf_lrmc.core.parameters import Count
+from cf_lrmc.core.parameters import Count, Positive
 from cf_lrmc.core.partial_svd import SparsePlusLowRank
 from cf_lrmc.solvers.base import parametrised
-from cf_lrmc.solvers.truncated.base import TruncatedNuclearNorm, Workspace
+from cf_lrmc.solvers.truncated.base import SOLVED, TruncatedNuclearNorm, Workspace
 
-# ADMMAP's constants.
-_GROWTH, _SETTLED, _MOST_GROWTH = 1.9, 1e-3, 1e4
+# ADMMAP's constants. A beta that grows further freezes X before C has settled.
+_GROWTH, _SETTLED, _MOST_GROWTH = 1.9, 1e-3, 10
 
 
 @parametrised
@@ -21,35 +20,41 @@ class TnnrADMM(TruncatedNuclearNorm):
     """The truncated nuclear norm by the alternating direction method of multipliers.
 
     Objective: the sum of all but the r largest singular values, with P(X) = P(M).
-    Update: with C = U V' from the leading r pairs, and a copy W of X that meets the constraint,
-    X = D_(1/beta)(W - Y/beta), then W, then Y += beta (X - W). Off the observed entries W = X
-    and Y = -C, so only the sparse parts E = W - X and S = Y + C are stored.
-    Cost: O(N r + n r^2).
+    Update: C = U V' comes from the r leading singular vectors U and V of X. W is a copy of X that
+    meets the constraint, Y the multiplier of X = W and beta its penalty. With D_t lowering each
+    singular value by t, X = D_(1/beta)(W - Y/beta), then W, then Y += beta (X - W). Off the
+    observed entries W = X and Y = -C, so only the sparse W - X and Y + C are stored.
+    Cost: O(N q + n q^2), where q is the rank of X.
     Paper: Hu, Zhang, Ye, Li and He, "Fast and accurate matrix completion via truncated nuclear
     norm regularization", 2013.
 
     Args:
-        reg: 1 / beta, as a share of |P(M)|_2.
-        inner_iter: iterations before C is renewed.
+        reg: 1 / beta, as a share of the largest singular value of P(M). It sets the pace, and
+            is no part of the objective.
+        inner_iter: the most iterations before C is renewed.
         adaptive: ADMMAP, where P(W) = P(M) gets a multiplier too, and beta rises as X settles.
+        truncate: hold X to rank 2r + 5, and return its r leading singular pairs. That is faster,
+            and drops noise. Otherwise the answer is the whole X, whose rank may be above r.
     """
 
     name = "tnnr-admm"
 
+    reg: Positive = 0.1
     inner_iter: Count = 10
     adaptive: bool = False
 
     def _iterates(
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
-        work = Workspace(data, rank, rng)
+        work = Workspace(data, rank, self.truncate, rng)
         beta = first_beta = 1 / (self.reg * work.largest)
         model, gap = LowRank.zeros(data.shape, 1, data.dtype), data
         multipliers = data_multipliers = 0 * data
-        for iteration in count(1):
+        errors: list[float] = []  # since C was renewed
+        while True:
             svd = work.prox(SparsePlusLowRank(gap - (1 / beta) * multipliers, model), 1 / beta)
             residual = data.residual(svd.matrix())
-            yield work.iterate(svd, residual)
+            yield work.iterate(svd, residual, rank_may_grow=True)
 
             old_gap, gap = gap, residual
             if self.adaptive:
@@ -61,5 +66,7 @@ class TnnrADMM(TruncatedNuclearNorm):
                 if beta * moved < _SETTLED * math.sqrt(rank):
                     beta = min(_GROWTH * beta, _MOST_GROWTH * first_beta)
             model = svd.matrix()
-            if iteration % self.inner_iter == 0:
+            errors.append(residual.norm)
+            if len(errors) == self.inner_iter or errors[-1] < SOLVED * max(errors):
                 work.linearise(svd)
+                errors.clear()

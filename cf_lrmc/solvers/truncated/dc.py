@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -14,15 +15,19 @@ from cf_lrmc.solvers.truncated.base import TruncatedNuclearNorm, Workspace
 class TnnrDC(TruncatedNuclearNorm):
     """The truncated nuclear norm as a difference of convex functions, by the proximal DC method.
 
-    Objective: |R|^2 / 2 + k times the sum of all but the r largest singular values.
-    Update: X = D_(step k)(X + step (R + k C)), with C = U V' from the leading r pairs of X at
-    every step. The step backtracks from 1 / density, so the objective never rises.
-    Cost: O(N r + n r^2).
+    Objective: |R|^2 / 2, plus a penalty k times the sum of all but the r largest singular values.
+    Update: at every step, C = U V' comes from the r leading singular vectors U and V of X. With
+    D_t lowering each singular value by t, X = D_(step k)(X + step (R + k C)). The step backtracks
+    from one over the share of entries observed, so the objective never rises.
+    Cost: O(N q + n q^2), where q is the rank of X.
     Paper: Gotoh, Takeda and Tono, "DC formulations and algorithms for sparse optimization
     problems", 2018.
 
     Args:
-        reg: k, as a share of |P(M)|_2.
+        reg: k, as a share of the largest singular value of P(M). The share starts at 1, and falls
+            to `reg` by 4% a step.
+        truncate: hold X to rank 2r + 5, and return its r leading singular pairs. That is faster,
+            and drops noise. Otherwise the answer is the whole X, whose rank may be above r.
     """
 
     name = "tnnr-dc"
@@ -30,13 +35,12 @@ class TnnrDC(TruncatedNuclearNorm):
     def _iterates(
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
-        work = Workspace(data, rank, rng)
-        penalty, step = self.reg * work.largest, 1 / data.density
+        work = Workspace(data, rank, self.truncate, rng)
+        step = 1 / data.density
         model, residual = LowRank.zeros(data.shape, 1, data.dtype), data
-        while True:
-            svd, residual, step, _ = proximal_step(
-                data, model, residual, step, lambda z, step: work.prox(z, step * penalty)
-            )
-            yield work.iterate(svd, residual)
+        for penalty, falling in work.penalties(self.reg):
+            prox = partial(work.prox, penalty=penalty)
+            svd, residual, step, _ = proximal_step(data, model, residual, step, prox)
+            yield work.iterate(svd, residual, rank_may_grow=falling)
             model = svd.matrix()
             work.linearise(svd)
