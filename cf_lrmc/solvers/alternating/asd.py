@@ -19,7 +19,7 @@ _REFRESH_EVERY = 50
 class ASD(Solver):
     """Alternating steepest descent: one exact line search for each factor in turn.
 
-    Objective: |P(M - L Q')|^2 over the factors L and Q of X, which have r columns.
+    Objective: |P(M - L Q')|^2 over factors of width r.
     Update: L += t D, where G = R Q is the steepest descent, the direction D is G, and the step is
     t = <G, D> / |P(D Q')|^2. Then Q moves likewise. The start is the truncated SVD of P(M).
     Cost: O(N r + n r^2).

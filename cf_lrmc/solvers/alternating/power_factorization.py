@@ -14,7 +14,7 @@ from cf_lrmc.solvers.base import Solver, parametrised
 class PowerFactorization(Solver):
     """Power factorization: exact least squares for each factor in turn.
 
-    Objective: |P(M - L Q')|^2 over the factors L and Q of X, which have r columns.
+    Objective: |P(M - L Q')|^2 over factors of width r.
     Update: each row of L is regressed on the rows of Q that it observes, then Q on L.
     Cost: O(N r^2 + n r^3).
     Paper: Haldar and Hernando, "Rank-constrained solutions to linear matrix equations using

@@ -24,7 +24,7 @@ class TnnrADMM(TruncatedNuclearNorm):
     meets the constraint, Y the multiplier of X = W and beta its penalty. With D_t lowering each
     singular value by t, X = D_(1/beta)(W - Y/beta), then W, then Y += beta (X - W). Off the
     observed entries W = X and Y = -C, so only the sparse W - X and Y + C are stored.
-    Cost: O(N q + n q^2), where q is the rank of X.
+    Cost: O(N q + n q^2). Here r is the parameter `rank`, and X may have a higher rank q.
     Paper: Hu, Zhang, Ye, Li and He, "Fast and accurate matrix completion via truncated nuclear
     norm regularization", 2013.
 

@@ -21,7 +21,7 @@ class TnnrAPGL(TruncatedNuclearNorm):
     Update: C = U V' comes from the r leading singular vectors U and V of X. With D_t lowering
     each singular value by t, X = D_(step k)(Y + step (P(M - Y) + k C)), where Y runs ahead of X by
     Nesterov's momentum. The step backtracks from one over the share of entries observed.
-    Cost: O(N q + n q^2), where q is the rank of X.
+    Cost: O(N q + n q^2). Here r is the parameter `rank`, and X may have a higher rank q.
     Paper: Hu, Zhang, Ye, Li and He, "Fast and accurate matrix completion via truncated nuclear
     norm regularization", 2013.
 

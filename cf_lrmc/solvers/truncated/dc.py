@@ -19,7 +19,7 @@ class TnnrDC(TruncatedNuclearNorm):
     Update: at every step, C = U V' comes from the r leading singular vectors U and V of X. With
     D_t lowering each singular value by t, X = D_(step k)(X + step (R + k C)). The step backtracks
     from one over the share of entries observed, so the objective never rises.
-    Cost: O(N q + n q^2), where q is the rank of X.
+    Cost: O(N q + n q^2). Here r is the parameter `rank`, and X may have a higher rank q.
     Paper: Gotoh, Takeda and Tono, "DC formulations and algorithms for sparse optimization
     problems", 2018.
 
