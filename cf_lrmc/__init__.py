@@ -5,7 +5,8 @@ from cf_lrmc.data import surprise_folder as _  # noqa: F401 (must come before Su
 # isort: split
 from cf_lrmc import structured
 from cf_lrmc.completion import Completion, complete
-from cf_lrmc.data.loading import load
+from cf_lrmc.data.events import Events
+from cf_lrmc.data.loading import load, load_events
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import (
     ConvergenceWarning,
@@ -61,6 +62,7 @@ __all__ = [
     "DataError",
     "DataWarning",
     "Diagnosis",
+    "Events",
     "GraphCNN",
     "LMaFit",
     "LRGeomCG",
@@ -82,5 +84,6 @@ __all__ = [
     "complete",
     "diagnose",
     "load",
+    "load_events",
     "structured",
 ]

@@ -14,11 +14,16 @@ from cf_lrmc.data.loading import load_with
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError
 
-Data = Annotated[str, typer.Argument(help="A ratings file, or a name from `cf-lrmc datasets`.")]
+Data = Annotated[
+    str, typer.Argument(help="A file of ratings or events, or a name from `cf-lrmc datasets`.")
+]
 
-_ROLES = ("user", "item", "rating", "timestamp")
-_OPTIONS: dict[str, tuple[type, str | None, str]] = {
-    **{f"{role}_column": (str, "COLUMN", "Its name, or its position from 0.") for role in _ROLES},
+_Flags = dict[str, tuple[Any, str | None, str]]
+
+_COLUMN = (str, "COLUMN", "Its name, or its position from 0.")
+_ROLES = ("user", "item", "rating", "timestamp", "weight", "event")
+_OPTIONS: _Flags = {
+    **{f"{role}_column": _COLUMN for role in _ROLES[:4]},
     "scale": (str, "LOW,HIGH[,STEP]", "The rating scale, such as 1,5."),
     "sep": (str, "TEXT", r"The separator, such as ; or \t."),
     "encoding": (str, "NAME", "Such as cp1252."),
@@ -29,12 +34,22 @@ _OPTIONS: dict[str, tuple[type, str | None, str]] = {
     "layout": (str, "long|wide", "A row for each rating, or a column for each item."),
     "missing": (float, "NUMBER", "A number that stands for no rating."),
 }
+_TRAINING_OPTIONS: _Flags = {
+    "events": (bool, None, "Read a log of events, such as plays or purchases, and not ratings."),
+    "weight_column": (str, "COLUMN", "The column of the events' weights, such as a count."),
+    "event_column": (str, "COLUMN", "The column of event types."),
+    "weight": (list[str], "TYPE=NUMBER", "The weight of an event type, such as buy=4. Repeatable."),
+}
 _PANEL = "Reading a file (found from the file by default)"
 
 
 def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn the command's `reading: ReadOptions` into flags."""
+    """Turn the command's `reading: ReadOptions` into flags.
+
+    A command with a `data` argument reads training data, and so has the flags for events too.
+    """
     signature = inspect.signature(command)
+    options = (_TRAINING_OPTIONS if "data" in signature.parameters else {}) | _OPTIONS
     own = [each for each in signature.parameters.values() if each.name != "reading"]
     flags = [
         inspect.Parameter(
@@ -44,16 +59,20 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
             annotation=Annotated[
                 kind | None,
                 typer.Option(
-                    metavar=metavar, help=text, rich_help_panel=_PANEL, show_default=False
+                    *(["--events"] if name == "events" else []),  # with no --no-events
+                    metavar=metavar,
+                    help=text,
+                    rich_help_panel=_PANEL,
+                    show_default=False,
                 ),
             ],
         )
-        for name, (kind, metavar, text) in _OPTIONS.items()
+        for name, (kind, metavar, text) in options.items()
     ]
 
     @functools.wraps(command)
     def with_options(**given: Any) -> None:
-        reading = _parse({name: given.pop(name) for name in _OPTIONS})
+        reading = _parse({name: given.pop(name) for name in options})
         command(**given, reading=reading)
 
     vars(with_options)["__signature__"] = signature.replace(parameters=own + flags)
@@ -62,14 +81,16 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read(data: str, reading: ReadOptions) -> Interactions:
-    """Load ratings, and say in one line what was read."""
-    ratings = load_with(data, reading)
-    say(f"{data}: {ratings}" + (f" ({ratings.origin})" if ratings.origin else ""))
-    return ratings
+    """Load ratings or events, and say in one line what was read."""
+    table = load_with(data, reading)
+    say(f"{data}: {table}" + (f" ({table.origin})" if table.origin else ""))
+    return table
 
 
 def with_flags(message: str) -> str:
     """Turn the library's advice, such as `sep=`, into the flags that do the same."""
+    message = message.replace("use load_events", "give --events")
+    message = message.replace(" weights=", " --weight TYPE=NUMBER")
     message = re.sub(rf"(?<= )({'|'.join(_ROLES)})=", r"--\1-column=", message)
     message = re.sub(r"(?<= )(header|dayfirst)=True or False", r"--\1 or --no-\1", message)
     message = re.sub(r"(?<= )(header|dayfirst)=True", r"--\1", message)
@@ -77,8 +98,9 @@ def with_flags(message: str) -> str:
 
 
 def _parse(flags: dict[str, Any]) -> ReadOptions:
+    flags["weights"] = dict(map(_parse_weight, flags.pop("weight", None) or [])) or None
     for role in _ROLES:
-        text = flags.pop(f"{role}_column")
+        text = flags.pop(f"{role}_column", None)
         flags[role] = int(text) if text and text.isdecimal() else text
     try:
         flags["scale"] = flags["scale"] and [float(part) for part in flags["scale"].split(",")]
@@ -87,4 +109,23 @@ def _parse(flags: dict[str, Any]) -> ReadOptions:
             f"--scale is written as 1,5 or 0.5,5,0.5, not {flags['scale']!r}."
         ) from None
     flags["sep"] = "\t" if flags["sep"] in (r"\t", "tab") else flags["sep"]
+    # Only events have weights, so asking for weights is asking for events.
+    weighted = any(flags[name] is not None for name in ("weight", "event", "weights"))
+    flags["events"] = bool(flags.get("events")) or weighted
+    if flags["events"] and any(flags[name] is not None for name in ("rating", "scale", "missing")):
+        raise ParameterError(
+            "Events have no ratings, so --rating-column, --scale and --missing do not apply. "
+            "Name a column of counts with --weight-column."
+        )
     return ReadOptions(**flags)
+
+
+def _parse_weight(text: str) -> tuple[str, float]:
+    kind, _, weight = text.rpartition("=")
+    try:
+        return kind, float(weight if kind else "")
+    except ValueError:
+        raise ParameterError(
+            f"--weight is written as TYPE=NUMBER, such as buy=4, not {text!r}. "
+            "A column of weights is named with --weight-column."
+        ) from None

@@ -15,15 +15,21 @@ Column = Hashable | None
 _USUAL_NAMES = {
     "user": ["(user|customer|cust|reviewer|member|rater|person)(id|idx)?|uid", "username"],
     "item": [
-        "(item|movie|film|product|book|anime|joke|song|track|business)(id|idx)?|iid|isbn|asin",
+        "(item|movie|film|product|book|anime|joke|song|track|business|artist)(id|idx)?|iid|isbn|asin",
         "parentasin",
     ],
     "rating": ["(user|book|movie|star)?ratings?|stars|overall", "score|rate|value|grade"],
     "timestamp": [
         "timestamp|unixreviewtime",
-        "(rating|review)?(time|date|datetime)|ts|(rat|creat)edat",
+        "(rating|review|event|invoice|order|purchase)?(time|date|datetime)|ts|(rat|creat)edat",
     ],
-    "title": ["(movie|book|item|product)?title", "(movie|item|product)?name"],
+    "title": ["(movie|book|item|product)?title", "(movie|item|product)?name", "description"],
+    "weight": [
+        "weights?",
+        "(play|listen|view|click|purchase|event)?(count|cnt)s?|quantity|qty|freq(uency)?"
+        "|(n|num)?(play|listen|view|click|purchase)s",
+    ],
+    "event": ["(event|action|behaviou?r|interaction)(type|name)?"],
 }
 _RATINGS_ROLES = ("user", "item", "rating")
 _SAMPLE = 1000
@@ -84,6 +90,10 @@ def find_columns(
         )
     # Titles often follow an id under any name, with more columns after them.
     in_order = unnamed or "title" in roles
+    if missing == ["rating"] and not spare:
+        raise DataError(
+            "It has users and items, but no ratings. If it is a log of events, use load_events."
+        )
     if missing and (len(spare) < len(missing) or (len(spare) > len(missing) and not in_order)):
         raise DataError(
             f"Cannot tell which of the columns {names[:12]} holds the {' and '.join(missing)}. "
@@ -99,6 +109,25 @@ def find_columns(
         and _looks_like_time(frame.iloc[:_SAMPLE, rest[-1]])
     ):
         found["timestamp"] = rest[-1]
+    return found
+
+
+def find_event_columns(
+    frame: pd.DataFrame, given: Mapping[str, Column], typed: bool
+) -> dict[str, int]:
+    """The user and the item, and whichever of weight, event type, time and title there are."""
+    names: list[Hashable] = list(frame.columns)
+    found = {role: _position(names, role, to) for role, to in given.items() if to is not None}
+    for role in ("weight", "event"):
+        free = [at for at in range(len(names)) if at not in found.values()]
+        if role not in found and (at := _best_named(names, free, role, True)) is not None:
+            found[role] = at
+    found = find_columns(frame, {role: names[at] for role, at in found.items()}, ("user", "item"))
+    free = [at for at in range(len(names)) if at not in found.values()]
+    if (at := _best_named(names, free, "title", False)) is not None:
+        found["title"] = at
+    if typed and "event" not in found:
+        raise DataError(f"Cannot tell which of {names[:12]} holds the types. Say so with event=.")
     return found
 
 

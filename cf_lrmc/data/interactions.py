@@ -25,7 +25,8 @@ _PART = 2**16
 class Interactions:
     """A row for each interaction, with users and items as codes.
 
-    With a `scale`, the values are ratings, and no pair comes twice.
+    With a `scale`, the values are ratings, and no pair comes twice. Without one, they are the
+    weights of events, which are never 0, in the source's order and with their repeats.
     """
 
     users: Ids
@@ -42,10 +43,12 @@ class Interactions:
         return len(self.values)
 
     def __str__(self) -> str:
-        return (
-            f"{len(self):,} ratings by {len(self.users):,} users of {len(self.items):,} items, "
-            f"{self.scale}"
-        )
+        sides = f"by {len(self.users):,} users of {len(self.items):,} items"
+        if self.scale:
+            return f"{len(self):,} ratings {sides}, {self.scale}"
+        low, high = (self.values.min(), self.values.max()) if len(self) else (1, 1)
+        weights = "" if low == high == 1 else f", with weights from {low:g} to {high:g}"
+        return f"{len(self):,} events {sides}{weights}"
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -85,6 +88,10 @@ class Interactions:
         if np.mean((self.values < low) | (self.values > high)) > 0.5:  # the scale is at fault
             return self
         return replace(self, values=self.values.clip(low, high))
+
+    def as_events(self) -> Interactions:
+        """Each rating as an event of weight 1."""
+        return replace(self, values=np.ones(len(self)), scale=None) if self.scale else self
 
     def pairs(self) -> tuple[pd.Index[Any], pd.Index[Any]]:
         """The raw user and item of each row."""

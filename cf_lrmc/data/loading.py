@@ -1,7 +1,8 @@
-"""One way in for every source of ratings."""
+"""One way in for every source of ratings or events."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, cast
 
@@ -11,7 +12,8 @@ import surprise
 
 from cf_lrmc.data.catalogue import CATALOGUE
 from cf_lrmc.data.columns import Column, role_of, with_index_as_columns
-from cf_lrmc.data.interactions import Interactions, table_of
+from cf_lrmc.data.events import Events
+from cf_lrmc.data.interactions import Face, Interactions, table_of
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.reading.files import from_any_table, read_ratings
 from cf_lrmc.data.reading.options import ReadOptions
@@ -28,6 +30,7 @@ Source: TypeAlias = (
     | surprise.Dataset
     | surprise.Trainset
     | Ratings
+    | Events
 )
 
 
@@ -85,11 +88,75 @@ def load(
         <Ratings: 2 ratings by 2 users of 1 items, 1 to 5, in steps of 1>
     """
     options = {name: value for name, value in locals().items() if name != "source"}
+    if isinstance(source, Events):
+        raise DataError("Events hold no ratings. Use them as they are, or through load_events.")
     table = load_with(source, ReadOptions(**options))
     return source if isinstance(source, Ratings) else Ratings(table)
 
 
+def load_events(
+    source: Source,
+    *,
+    user: Column = None,
+    item: Column = None,
+    weight: Column = None,
+    event: Column = None,
+    weights: Mapping[Any, float] | None = None,
+    timestamp: Column = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    decimal: Literal[".", ","] | None = None,
+    dayfirst: bool | None = None,
+    sheet: str | None = None,
+    layout: Literal["long", "wide"] | None = None,
+) -> Events:
+    """Load a log of who had what, such as plays, views or purchases.
+
+    Args:
+        source: any source that `load` takes. The entries of a sparse matrix are weights. Each
+            rating of `Ratings`, of Surprise or of the catalogue is an event of weight 1.
+        user: the column of users, by name or by position from 0.
+        item: the column of items, likewise.
+        weight: the column of weights. By default it is one with a usual name for a count, such
+            as `plays` or `Quantity`, and never a price or a rating.
+        event: the column of event types.
+        weights: the weight of each event type, which multiplies the row's own. A negative one
+            means "less of this", and 0 leaves the type out.
+        timestamp: the column of times.
+        sep: the separator of a text file. A space stands for any run of blanks.
+        encoding: that of a text file, such as "cp1252".
+        header: whether the first row names the columns.
+        decimal: the decimal mark.
+        dayfirst: whether 01/02/2024 is in February.
+        sheet: the sheet of a workbook.
+        layout: "long" has a row for each event; "wide", a row for each user and a column of
+            weights for each item.
+
+    Returns:
+        The events, in the order of the source. Rows with no user or no item are skipped, with
+        one warning, and so are those whose weight is 0.
+
+    Raises:
+        DataError: the source cannot be read, or has an event type that `weights` lacks.
+        ParameterError: an option is not valid.
+
+    Examples:
+        >>> log = pd.DataFrame({"user": [1, 1, 2], "item": 7, "type": ["view", "buy", "hide"]})
+        >>> cf_lrmc.load_events(log, event="type", weights={"view": 1, "buy": 4, "hide": -1})
+        <Events: 3 events by 2 users of 1 items, with weights from -1 to 4>
+    """
+    options = {name: value for name, value in locals().items() if name != "source"}
+    table = load_events_with(source, ReadOptions(**options))
+    return source if isinstance(source, Events) else Events(table)
+
+
+def load_events_with(source: Source, options: ReadOptions) -> Interactions:
+    return load_with(source, replace(options, events=True))
+
+
 def load_with(source: Source, options: ReadOptions) -> Interactions:
+    """Ratings, unless the options ask for events or the source is `Events`."""
     if isinstance(source, os.PathLike) or (isinstance(source, str) and source not in CATALOGUE):
         if not (os.fspath(source) and (path := Path(source).expanduser()).exists()):
             raise DataError(
@@ -97,16 +164,18 @@ def load_with(source: Source, options: ReadOptions) -> Interactions:
                 f"({', '.join(CATALOGUE)})."
             )
         return read_ratings(path, options)
-    if isinstance(source, str | Ratings | surprise.Trainset):
-        if options != ReadOptions():
-            what = source if isinstance(source, str) else f"A {type(source).__name__}"
+    if isinstance(source, str | Face | surprise.Trainset):
+        if options != ReadOptions(events=options.events):
+            what = source if isinstance(source, str) else f"A {type(source).__name__} object"
             raise ParameterError(f"{what} needs no reading, so it takes no options.")
         if isinstance(source, str):
-            return CATALOGUE[source].load()
-        return table_of(source) if isinstance(source, Ratings) else from_trainset(source)
+            table = CATALOGUE[source].load()
+        else:
+            table = table_of(source) if isinstance(source, Face) else from_trainset(source)
+        return table.as_events() if options.events else table
     if isinstance(source, surprise.Dataset) and options.scale is None:
         options = ReadOptions(**vars(options) | {"scale": source.reader.rating_scale})
-    frame = _as_frame(source)
+    frame = _as_frame(source, "weight" if options.events else "rating")
     if len(frame) and is_wide(frame, options):
         # In a DataFrame the users are the index, unless a column says otherwise.
         first = frame.iloc[:, 0]
@@ -115,12 +184,12 @@ def load_with(source: Source, options: ReadOptions) -> Interactions:
     return from_any_table(frame, options)
 
 
-def _as_frame(source: Any) -> pd.DataFrame:
+def _as_frame(source: Any, entry: str) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return with_index_as_columns(source)
     if scipy.sparse.issparse(source):
         entries = scipy.sparse.coo_array(cast(Any, source))
-        return pd.DataFrame({"user": entries.row, "item": entries.col, "rating": entries.data})
+        return pd.DataFrame({"user": entries.row, "item": entries.col, entry: entries.data})
     if hasattr(source, "raw_ratings"):
         frame = pd.DataFrame(source.raw_ratings, columns=["user", "item", "rating", "timestamp"])
         return frame if frame["timestamp"].notna().any() else frame.drop(columns="timestamp")

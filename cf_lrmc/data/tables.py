@@ -15,12 +15,13 @@ from cf_lrmc.data.columns import Column, find_columns, role_of, with_index_as_co
 from cf_lrmc.data.ids import UNKNOWN, Ids
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.scale import find_scale
-from cf_lrmc.data.values import Locator, to_numbers, to_times
+from cf_lrmc.data.strays import sample_of
+from cf_lrmc.data.values import Locator, looks_like_counts, to_numbers, to_times
 from cf_lrmc.errors import DataError, warn
 from cf_lrmc.kernels.grouping import superseded
 from cf_lrmc.kernels.jit import Floats, Ints
 
-_ROLES = ("user", "item", "rating")
+_ROLES = ("user", "item", "rating", "weight", "event", "timestamp", "title")
 _MOST_LEVELS, _LEAST_TIME = 250, 10**7
 _SMALL_TABLE, _MOSTLY_ZEROS = 20, 0.3
 
@@ -58,29 +59,40 @@ def from_table(
     if given.get("rating") is None and scale is None:
         _question_ratings(values, frame.columns.tolist()[found["rating"]])
 
-    locate, times = locator(frame), None
+    if scale is None:
+        _question_counts(values, frame.columns.tolist()[found["rating"]])
+
+    locate = locator(frame)
     (rows, users), (columns, items) = (
-        _encode(frame.iloc[:, found[role]], role, locate) for role in ("user", "item")
+        encode_ids(frame.iloc[:, found[role]], role, locate) for role in ("user", "item")
     )
-    if "timestamp" in found:
-        try:
-            times = to_times(frame.iloc[:, found["timestamp"]], dayfirst, locate)
-        except DataError as error:
-            if given.get("timestamp") is not None:
-                raise
-            warn(f"The times are ignored, so of repeats the last counts: {error}")
-            del found["timestamp"]
-    named = {
-        role: frame.columns.tolist()[found[role]]
-        for role in (*_ROLES, "timestamp")
-        if role in found
-    }
-    origin = ", ".join(f"{role}: column {name!r}" for role, name in named.items())
+    times = read_times(frame, found, given.get("timestamp") is not None, dayfirst)
     ratings = from_codes(users, items, rows, columns, values, scale, locate, times)
-    return replace(ratings, origin=origin)
+    return replace(ratings, origin=origin_of(frame, found))
 
 
-def _encode(column: pd.Series[Any], role: str, locate: Locator) -> tuple[Ints, Ids]:
+def read_times(
+    frame: pd.DataFrame, found: dict[str, int], needed: bool, dayfirst: bool | None
+) -> NDArray[Any] | None:
+    """Times that are not `needed` and cannot be read are dropped from `found`, with a warning."""
+    if "timestamp" not in found:
+        return None
+    try:
+        return to_times(frame.iloc[:, found["timestamp"]], dayfirst, locator(frame))
+    except DataError as error:
+        if needed:
+            raise
+        warn(f"The times are ignored, so the order of the rows stands for them: {error}")
+        del found["timestamp"]
+        return None
+
+
+def origin_of(frame: pd.DataFrame, found: Mapping[str, int]) -> str:
+    names = frame.columns.tolist()
+    return ", ".join(f"{role}: column {names[found[role]]!r}" for role in _ROLES if role in found)
+
+
+def encode_ids(column: pd.Series[Any], role: str, locate: Locator) -> tuple[Ints, Ids]:
     try:
         codes, ids = Ids.encode(column)
     except TypeError as error:
@@ -100,11 +112,21 @@ def _question_ratings(values: Floats, name: Hashable) -> None:
         doubt = (
             f"The ratings in column {name!r} look like ids or times: they are whole numbers up to "
             f"{distinct.max():,.0f}, with {len(distinct):,} or more values. Are columns swapped? "
-            "Name the right one, or confirm this one, with rating=."
+            "Name the right one, or confirm this one, with rating=. If they are counts, "
+            "use load_events."
         )
         if role_of(name) != "rating":
             raise DataError(doubt)
         warn(doubt)
+
+
+def _question_counts(values: Floats, name: Hashable) -> None:
+    if looks_like_counts(sample_of(values)):
+        warn(
+            f"The ratings in column {name!r} look like counts: most are small, and they reach "
+            f"{np.nanmax(values):,.0f}. Counts give better lists as events: use load_events. "
+            "If they are ratings, declare their scale=."
+        )
 
 
 def _question_full_table(ratings: Interactions) -> None:

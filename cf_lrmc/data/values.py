@@ -21,6 +21,7 @@ Locator = Callable[[int], str]
 # How pandas, R, spreadsheets and databases write an empty value. As ids, these are just text.
 MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"])
 
+_MOST_STARS = 12
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _DECIMAL_COMMA = r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?"
 _GROUPED = r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+"
@@ -28,7 +29,9 @@ GROUPED_EPOCH = "[0-9]{1,3}(?:[,.' \u00a0\u202f][0-9]{3}){2,}"
 _DAY_OR_MONTH_FIRST = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b")
 
 
-def to_numbers(column: pd.Series[Any], decimal: str | None, locate: Locator) -> Floats:
+def to_numbers(
+    column: pd.Series[Any], decimal: str | None, locate: Locator, role: str = "rating"
+) -> Floats:
     """NaN where the cell is empty."""
     if column.dtype.kind in "iufb":
         return column.to_numpy(np.float64, copy=True, na_value=np.nan)
@@ -39,7 +42,7 @@ def to_numbers(column: pd.Series[Any], decimal: str | None, locate: Locator) -> 
     def refuse(faulty: NDArray[np.bool_], advice: str) -> None:
         if faulty.any() and (rows := np.append(faulty, False)[codes]).any():
             at = int(rows.argmax())
-            raise DataError(f"{locate(at)} has the rating {written[codes[at]][:80]!r}, {advice}")
+            raise DataError(f"{locate(at)} has the {role} {written[codes[at]][:80]!r}, {advice}")
 
     if decimal is None and commas.any() and text[commas].str.fullmatch(_GROUPED).all():
         refuse(commas, 'where the comma may mark decimals or thousands. Give decimal="," or ".".')
@@ -54,10 +57,19 @@ def to_numbers(column: pd.Series[Any], decimal: str | None, locate: Locator) -> 
         text = text.str.replace(",", ".")
     valid = text.str.fullmatch(_NUMBER).to_numpy(bool)
     if (faulty := ~valid & ~written.str.lower().isin(MISSING).to_numpy()).any():
-        refuse(faulty, "which is not a number. Correct it, or name the right column with rating=.")
+        refuse(faulty, f"which is not a number. Correct it, or name the right column with {role}=.")
     numbers = np.full(len(text) + 1, np.nan)
     numbers[:-1][valid] = text[valid].astype(np.float64)
     return gather(numbers, codes)
+
+
+def looks_like_counts(values: Floats) -> bool:
+    """Whole numbers with a long tail, which no scale of ratings has."""
+    values = values[np.isfinite(values)]
+    if len(np.unique(values)) <= _MOST_STARS or values.min() < 0 or (values % 1).any():
+        return False
+    median, most = np.quantile(values, [0.5, 0.9])
+    return bool(median <= values.mean() / 1.25 and most <= values.max() / 3)
 
 
 def to_times(column: pd.Series[Any], dayfirst: bool | None, locate: Locator) -> NDArray[Any]:

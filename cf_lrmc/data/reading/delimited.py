@@ -100,6 +100,8 @@ def _find_separator(data: bytes, fewest: int) -> str:
         raise DataError(
             f"No separator splits {lines[0][:80].decode(errors='ignore').strip()!r} into "
             f"{fewest} fields. Give it with sep=."
+            + " If it has no ratings, use load_events."
+            * (fewest > 2)
         )
     return best
 

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from cf_lrmc.data.columns import find_columns
 from cf_lrmc.data.interactions import Interactions
+from cf_lrmc.data.logs import from_log
 from cf_lrmc.data.reading.archives import Content, open_path
 from cf_lrmc.data.reading.formats import read_table
 from cf_lrmc.data.reading.options import ReadOptions
@@ -25,7 +26,7 @@ from cf_lrmc.errors import DataError
 def read_ratings(path: Path, options: ReadOptions) -> Interactions:
     with _naming(path):
         table, titles = open_path(path)
-        frame = read_table(table.data, options, fewest=3)
+        frame = read_table(table.data, options, fewest=2 if options.events else 3)
         del table  # its bytes are the largest thing in memory
         ratings = from_any_table(frame, options)
         del frame
@@ -35,6 +36,11 @@ def read_ratings(path: Path, options: ReadOptions) -> Interactions:
 
 def from_any_table(frame: pd.DataFrame, options: ReadOptions) -> Interactions:
     """Long or wide, with empty rows and empty ratings skipped."""
+    if options.events and options.layout == "wide":
+        cells = to_long(_without_empty_rows(frame), replace(options, missing=options.missing or 0))
+        return from_log(cells, ReadOptions(weight="rating"))
+    if options.events:
+        return from_log(_without_empty_rows(frame), options)
     if len(frame) and is_wide(frame, options):
         long = to_long(_without_empty_rows(frame), options)
         ratings = from_table(long, {}, options.scale)

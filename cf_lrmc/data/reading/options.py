@@ -1,8 +1,10 @@
 """What a user can say about a file."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from numbers import Real
+from typing import Any, Literal
 
 from cf_lrmc.data.columns import Column
 from cf_lrmc.errors import ParameterError
@@ -10,7 +12,7 @@ from cf_lrmc.errors import ParameterError
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """`load` describes each. None leaves it to be found from the file."""
+    """`load` and `load_events` describe each. None leaves it to be found from the file."""
 
     user: Column = None
     item: Column = None
@@ -25,6 +27,10 @@ class ReadOptions:
     sheet: str | None = None
     layout: Literal["long", "wide"] | None = None
     missing: float | None = None
+    events: bool = False
+    weight: Column = None
+    event: Column = None
+    weights: Mapping[Any, float] | None = None
 
     def __post_init__(self) -> None:
         flags = (True, False)
@@ -42,9 +48,19 @@ class ReadOptions:
                 )
         if self.sep is not None and (not self.sep or set(self.sep) & set('"\r\n')):
             raise ParameterError(f"sep cannot be {self.sep!r}.")
+        if self.weights is not None and not _are_weights(self.weights):
+            raise ParameterError(
+                "weights must give a finite number for each event type, such as "
+                f'{{"view": 1, "buy": 4}}, not {self.weights!r}.'
+            )
 
     @property
     def columns(self) -> dict[str, Column]:
         """The roles that were given a column."""
-        roles = ("user", "item", "rating", "timestamp")
+        roles = ("user", "item", "rating", "timestamp", "weight", "event")
         return {role: getattr(self, role) for role in roles if getattr(self, role) is not None}
+
+
+def _are_weights(weights: object) -> bool:
+    numbers = list(weights.values()) if isinstance(weights, Mapping) else []
+    return bool(numbers) and all(isinstance(n, Real) and math.isfinite(n) for n in numbers)

@@ -15,7 +15,7 @@ _MARKER_SHARE = 0.05
 
 
 def is_wide(frame: pd.DataFrame, options: ReadOptions) -> bool:
-    if options.layout or options.columns:
+    if options.layout or options.columns or options.events:
         return options.layout == "wide"
     first, *others = map(role_of, frame.columns)
     if {"user", "item", "rating"} & set(others) or first in ("item", "rating"):
