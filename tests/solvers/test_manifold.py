@@ -1,4 +1,4 @@
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from numpy.linalg import inv, lstsq, norm, qr
 from numpy.testing import assert_allclose
 
 from cf_lrmc import complete, solvers
+from cf_lrmc.core.low_rank import LowRank
 from tests.helpers import planted
 from tests.solvers.textbook import (
     RANK,
@@ -61,6 +62,19 @@ def test_lr_geom_cg_follows_the_textbook_through_its_safeguards(seed, safeguard)
     problem, events = (*awkward(seed, 0.3), 2), set()
     assert_follows_on(*problem, solvers.LRGeomCG(), vandereycken(*problem, events), 12)
     assert safeguard in events
+
+
+def test_lr_geom_cg_tries_another_step_when_an_svd_fails(monkeypatch):
+    calls, svd = count(), LowRank.svd
+
+    def failing_once(matrix):
+        if next(calls) == 3:
+            raise np.linalg.LinAlgError("SVD did not converge")
+        return svd(matrix)
+
+    monkeypatch.setattr(LowRank, "svd", failing_once)
+    assert complete(planted()[1], "lr-geom-cg", rank=2).stop_reason == "converged"
+    assert next(calls) > 3
 
 
 def test_growing_the_rank_finds_a_tiny_component(rng):

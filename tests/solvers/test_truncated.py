@@ -10,10 +10,13 @@ from numpy.testing import assert_allclose
 
 import cf_lrmc
 from cf_lrmc import solvers
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.partial_svd import SparsePlusLowRank
 from cf_lrmc.solvers.truncated import admm, apgl
 from cf_lrmc.solvers.truncated.base import Workspace
 from tests.helpers import planted, stars, trainset
 from tests.solvers.textbook import (
+    DATA,
     RANK,
     SEEN,
     M,
@@ -210,6 +213,8 @@ def test_truncate_gives_the_leading_pairs_of_an_x_of_limited_rank():
 
     whole, part = (last(0.01, truncate=truncated) for truncated in (False, True))
     assert whole.model.rank > 2 * RANK + 5
+    capped = Workspace(DATA, RANK, True, np.random.default_rng(0))
+    assert len(capped.prox(SparsePlusLowRank(DATA, 0 * whole.model), 0.01).s) == 2 * RANK + 5
     assert_allclose(part.model.to_dense(), truncate(whole.model.to_dense()), atol=1e-7)
     assert part.residual_norm == pytest.approx(norm(residual(part.model.to_dense())))
 
@@ -229,3 +234,10 @@ def test_on_very_sparse_data_the_factors_stay_about_as_large_as_the_data():
     gappy = planted((300, 300), 1, 0.03, seed=1, noise=1)[1]
     done = complete(gappy, "tnnr-admm", rank=1, reg=0.01, max_iter=2, tol=0)
     assert done.left.size + done.right.size < 5 * np.isfinite(gappy).sum()
+
+
+def test_the_r_leading_directions_stay_even_where_they_are_shrunk_to_zero():
+    """C is made from them."""
+    work = Workspace(DATA, RANK, False, np.random.default_rng(0))
+    cancelling = LowRank(*bases(M))
+    assert len(work.prox(SparsePlusLowRank(0 * DATA, -0.5 * cancelling), 1).s) == RANK

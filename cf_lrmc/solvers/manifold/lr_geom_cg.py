@@ -1,5 +1,6 @@
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -84,9 +85,11 @@ def _line_search(
     for _ in range(_MOST_HALVINGS):
         point = step * direction
         point[:rank] += np.diag(svd.s)
-        trial = space.matrix(point).svd().truncated(rank)
-        trial_residual = data.residual(trial.matrix())
-        if residual.norm**2 - trial_residual.norm**2 >= 2 * _ARMIJO * step * slope:
-            return trial, trial_residual
+        # Near the answer, half the singular values are tiny, and LAPACK may fail on them.
+        with suppress(np.linalg.LinAlgError):
+            trial = space.matrix(point).svd().truncated(rank)
+            trial_residual = data.residual(trial.matrix())
+            if residual.norm**2 - trial_residual.norm**2 >= 2 * _ARMIJO * step * slope:
+                return trial, trial_residual
         step /= 2
     return svd, residual
