@@ -39,6 +39,8 @@ _TRAINING_OPTIONS: _Flags = {
     "weight_column": (str, "COLUMN", "The column of the events' weights, such as a count."),
     "event_column": (str, "COLUMN", "The column of event types."),
     "weight": (list[str], "TYPE=NUMBER", "The weight of an event type, such as buy=4. Repeatable."),
+    "item_features": (str, "FILE", "A table with a row for each item, or a MovieLens set's name."),
+    "user_features": (str, "FILE", "The same for users."),
 }
 _PANEL = "Reading a file (found from the file by default)"
 
@@ -46,7 +48,7 @@ _PANEL = "Reading a file (found from the file by default)"
 def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     """Turn the command's `reading: ReadOptions` into flags.
 
-    A command with a `data` argument reads training data, and so has the flags for events too.
+    A command with a `data` argument reads training data, so it has flags for events and features.
     """
     signature = inspect.signature(command)
     options = (_TRAINING_OPTIONS if "data" in signature.parameters else {}) | _OPTIONS
@@ -81,9 +83,11 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read(data: str, reading: ReadOptions) -> Interactions:
-    """Load ratings or events, and say in one line what was read."""
+    """Load ratings or events, and say what was read."""
     table = load_with(data, reading)
     say(f"{data}: {table}" + (f" ({table.origin})" if table.origin else ""))
+    for features in filter(None, (table.item_features, table.user_features)):
+        say(str(features))
     return table
 
 

@@ -69,12 +69,12 @@ def find_columns(
         raise DataError(f"One column cannot play two roles: {found} (counting from 0).")
     for role in (*roles, "timestamp"):
         free = [at for at in range(len(names)) if at not in found.values()]
-        if role not in found and (at := _best_named(names, free, role, role in roles)) is not None:
+        if role not in found and (at := best_named(names, free, role, role in roles)) is not None:
             found[role] = at
 
     if "item" not in found and "title" not in roles:  # titles can serve as ids
         free = [at for at in range(len(names)) if at not in found.values()]
-        if (at := _best_named(names, free, "title", needed=False)) is not None:
+        if (at := best_named(names, free, "title", needed=False)) is not None:
             found["item"] = at
 
     missing = [role for role in roles if role not in found]
@@ -120,11 +120,11 @@ def find_event_columns(
     found = {role: _position(names, role, to) for role, to in given.items() if to is not None}
     for role in ("weight", "event"):
         free = [at for at in range(len(names)) if at not in found.values()]
-        if role not in found and (at := _best_named(names, free, role, True)) is not None:
+        if role not in found and (at := best_named(names, free, role, True)) is not None:
             found[role] = at
     found = find_columns(frame, {role: names[at] for role, at in found.items()}, ("user", "item"))
     free = [at for at in range(len(names)) if at not in found.values()]
-    if (at := _best_named(names, free, "title", False)) is not None:
+    if (at := best_named(names, free, "title", False)) is not None:
         found["title"] = at
     if typed and "event" not in found:
         raise DataError(f"Cannot tell which of {names[:12]} holds the types. Say so with event=.")
@@ -136,7 +136,7 @@ def _preference(role: str, name: Hashable) -> int | None:
     return next((at for at, p in enumerate(_USUAL_NAMES[role]) if re.fullmatch(p, letters)), None)
 
 
-def _best_named(names: Sequence[Hashable], free: list[int], role: str, needed: bool) -> int | None:
+def best_named(names: Sequence[Hashable], free: list[int], role: str, needed: bool) -> int | None:
     """`movieId` wins over `movie`, and `rating` over `score`. A tie is left to the user."""
     ranks = {
         at: (preference, not str(names[at]).strip().lower().endswith("id"))

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from cf_lrmc.data.interactions import Face
+from cf_lrmc.data.faces import FaceWithFeatures
 
 
-class Events(Face):
+class Events(FaceWithFeatures):
     """A log of who had what, in the order of its source. Make one with `load_events`.
 
     Each event has a weight, which is 1 unless the source gives another. The weights of a repeated

@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cf_lrmc.core.observations import Observations
+from cf_lrmc.data.features.table import Features
 from cf_lrmc.data.ids import Ids
 from cf_lrmc.data.scale import Scale
 from cf_lrmc.kernels.jit import Floats, Ints
@@ -38,6 +39,9 @@ class Interactions:
     times: NDArray[Any] | None = None
     titles: Mapping[Any, str] = field(default_factory=dict)
     origin: str = ""  # which columns were read
+    # By raw id, so they stay as they are when rows are left out.
+    item_features: Features | None = None
+    user_features: Features | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -142,10 +146,11 @@ class Face:
         return len(self._table)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self}>"
+        return f"<{type(self).__name__}: {self._table}>"
 
     def __str__(self) -> str:
-        return str(self._table)
+        parts = self._table, self._table.item_features, self._table.user_features
+        return "\n".join(str(part) for part in parts if part is not None)
 
     @property
     def n_users(self) -> int:

@@ -13,6 +13,7 @@ import surprise
 from cf_lrmc.data.catalogue import CATALOGUE
 from cf_lrmc.data.columns import Column, role_of, with_index_as_columns
 from cf_lrmc.data.events import Events
+from cf_lrmc.data.faces import with_features
 from cf_lrmc.data.interactions import Face, Interactions, table_of
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.reading.files import from_any_table, read_ratings
@@ -50,6 +51,7 @@ def load(
     sheet: str | None = None,
     layout: Literal["long", "wide"] | None = None,
     missing: float | None = None,
+    features: bool = False,
 ) -> Ratings:
     """Load ratings by their catalogue name, from a file, folder or archive, or from Python.
 
@@ -73,6 +75,8 @@ def load(
         layout: "long" has a row for each rating; "wide", a row for each user and a column for
             each item.
         missing: a number that stands for no rating, such as Jester's 99.
+        features: whether a MovieLens set of the catalogue brings its genres, years and, where
+            it has them, its users' demographics.
 
     Returns:
         The ratings. Rows with no rating are skipped, and of a repeated pair the latest counts,
@@ -87,10 +91,10 @@ def load(
         >>> cf_lrmc.load(frame, user="who", item="what", scale=(1, 5, 1))
         <Ratings: 2 ratings by 2 users of 1 items, 1 to 5, in steps of 1>
     """
-    options = {name: value for name, value in locals().items() if name != "source"}
+    options = _options(**locals())
     if isinstance(source, Events):
         raise DataError("Events hold no ratings. Use them as they are, or through load_events.")
-    table = load_with(source, ReadOptions(**options))
+    table = load_with(source, options)
     return source if isinstance(source, Ratings) else Ratings(table)
 
 
@@ -110,6 +114,7 @@ def load_events(
     dayfirst: bool | None = None,
     sheet: str | None = None,
     layout: Literal["long", "wide"] | None = None,
+    features: bool = False,
 ) -> Events:
     """Load a log of who had what, such as plays, views or purchases.
 
@@ -132,6 +137,8 @@ def load_events(
         sheet: the sheet of a workbook.
         layout: "long" has a row for each event; "wide", a row for each user and a column of
             weights for each item.
+        features: whether a MovieLens set of the catalogue brings its genres, years and, where
+            it has them, its users' demographics.
 
     Returns:
         The events, in the order of the source. Rows with no user or no item are skipped, with
@@ -146,9 +153,20 @@ def load_events(
         >>> cf_lrmc.load_events(log, event="type", weights={"view": 1, "buy": 4, "hide": -1})
         <Events: 3 events by 2 users of 1 items, with weights from -1 to 4>
     """
-    options = {name: value for name, value in locals().items() if name != "source"}
-    table = load_events_with(source, ReadOptions(**options))
+    options = _options(**locals())
+    table = load_events_with(source, options)
     return source if isinstance(source, Events) else Events(table)
+
+
+def _options(source: Source, features: bool, **given: Any) -> ReadOptions:
+    if features:
+        if not (isinstance(source, str) and source in CATALOGUE and CATALOGUE[source].described):
+            raise ParameterError(
+                "Only the MovieLens sets of the catalogue come with features. Add your own with "
+                "with_features(items=..., users=...)."
+            )
+        given |= {f"{role}_features": source for role in CATALOGUE[source].described}
+    return ReadOptions(**given)
 
 
 def load_events_with(source: Source, options: ReadOptions) -> Interactions:
@@ -157,6 +175,14 @@ def load_events_with(source: Source, options: ReadOptions) -> Interactions:
 
 def load_with(source: Source, options: ReadOptions) -> Interactions:
     """Ratings, unless the options ask for events or the source is `Events`."""
+    table = _read(source, replace(options, item_features=None, user_features=None))
+    alike = ReadOptions(
+        encoding=options.encoding, decimal=options.decimal, dayfirst=options.dayfirst
+    )
+    return with_features(table, options.item_features, options.user_features, alike)
+
+
+def _read(source: Source, options: ReadOptions) -> Interactions:
     if isinstance(source, os.PathLike) or (isinstance(source, str) and source not in CATALOGUE):
         if not (os.fspath(source) and (path := Path(source).expanduser()).exists()):
             raise DataError(

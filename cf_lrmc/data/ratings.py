@@ -8,12 +8,12 @@ import pandas as pd
 import surprise
 
 from cf_lrmc.data.columns import Column
-from cf_lrmc.data.interactions import Face
+from cf_lrmc.data.faces import FaceWithFeatures
 from cf_lrmc.data.scale import Scale
 from cf_lrmc.data.tables import from_table
 
 
-class Ratings(Face):
+class Ratings(FaceWithFeatures):
     """Finite ratings, at most one for each user and item. Make one with `load` or `from_frame`.
 
     Examples:

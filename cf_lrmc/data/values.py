@@ -25,6 +25,13 @@ _MOST_STARS = 12
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _DECIMAL_COMMA = r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?"
 _GROUPED = r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+"
+_SPACED = r"[-+]?[1-9][0-9]{0,2}(?:[' ][0-9]{3})+(?:[.,][0-9]*)?"
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*\.?"
+# How a date starts.
+DATE = (
+    r"(?:[A-Za-z]{3,9},? )?(?:\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/.]\d\d?[-/.]\d\d"
+    rf"|\d\d?[-/ ]{_MONTH}[-/, ]+\d\d|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d\d)"
+)
 GROUPED_EPOCH = "[0-9]{1,3}(?:[,.' \u00a0\u202f][0-9]{3}){2,}"
 _DAY_OR_MONTH_FIRST = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b")
 
@@ -35,32 +42,44 @@ def to_numbers(
     """NaN where the cell is empty."""
     if column.dtype.kind in "iufb":
         return column.to_numpy(np.float64, copy=True, na_value=np.nan)
-    codes, written = _distinct_text(column)
-    text = written.str.normalize("NFKC").str.replace("\u2212", "-")
-    commas = text.str.fullmatch(_DECIMAL_COMMA).to_numpy(bool)
+    codes, written = distinct_text(column)
 
     def refuse(faulty: NDArray[np.bool_], advice: str) -> None:
         if faulty.any() and (rows := np.append(faulty, False)[codes]).any():
             at = int(rows.argmax())
             raise DataError(f"{locate(at)} has the {role} {written[codes[at]][:80]!r}, {advice}")
 
-    if decimal is None and commas.any() and text[commas].str.fullmatch(_GROUPED).all():
-        refuse(commas, 'where the comma may mark decimals or thousands. Give decimal="," or ".".')
+    if decimal is None and commas_are_ambiguous(written):
+        advice = 'where the comma may mark decimals or thousands. Give decimal="," or ".".'
+        refuse(written.str.fullmatch(_GROUPED).to_numpy(bool), advice)
+    numbers = parse_numbers(written, decimal)
+    faulty = np.isnan(numbers) & ~written.str.lower().isin(MISSING).to_numpy()
+    refuse(faulty, f"which is not a number. Correct it, or name the right column with {role}=.")
+    return gather(np.append(numbers, np.nan), codes)
+
+
+def commas_are_ambiguous(text: pd.Series[str]) -> bool:
+    """Whether there are commas, and three digits follow each, as in 1,250."""
+    commas = text[text.str.fullmatch(_DECIMAL_COMMA).to_numpy(bool)]
+    return len(commas) > 0 and bool(commas.str.fullmatch(_GROUPED).all())
+
+
+def parse_numbers(text: pd.Series[str], decimal: str | None) -> Floats:
+    """NaN where a text is no number. Unless `decimal` is a point, a comma marks decimals."""
+    text = text.str.normalize("NFKC").str.replace("\u2212", "-")
+    text = text.where(~text.str.fullmatch(_SPACED), text.str.replace("[' ]", "", regex=True))
     if decimal == ".":
-        text = text.where(
-            ~text.str.fullmatch(_GROUPED + r"(?:\.[0-9]*)?"), text.str.replace(",", "")
-        )
+        grouped = text.str.fullmatch(_GROUPED + r"(?:\.[0-9]*)?")
+        text = text.where(~grouped, text.str.replace(",", ""))
     else:
         if decimal == ",":
             grouped = text.str.fullmatch(_GROUPED.replace("(?:,", r"(?:\.") + "(?:,[0-9]*)?")
             text = text.where(~grouped, text.str.replace(".", ""))
         text = text.str.replace(",", ".")
     valid = text.str.fullmatch(_NUMBER).to_numpy(bool)
-    if (faulty := ~valid & ~written.str.lower().isin(MISSING).to_numpy()).any():
-        refuse(faulty, f"which is not a number. Correct it, or name the right column with {role}=.")
-    numbers = np.full(len(text) + 1, np.nan)
-    numbers[:-1][valid] = text[valid].astype(np.float64)
-    return gather(numbers, codes)
+    numbers = np.full(len(text), np.nan)
+    numbers[valid] = text[valid].astype(np.float64)
+    return numbers
 
 
 def looks_like_counts(values: Floats) -> bool:
@@ -72,13 +91,15 @@ def looks_like_counts(values: Floats) -> bool:
     return bool(median <= values.mean() / 1.25 and most <= values.max() / 3)
 
 
-def to_times(column: pd.Series[Any], dayfirst: bool | None, locate: Locator) -> NDArray[Any]:
-    """Numbers, or times in UTC. Raises `DataError` if they are unreadable or ambiguous."""
+def to_times(
+    column: pd.Series[Any], dayfirst: bool | None, locate: Locator, lenient: bool = False
+) -> NDArray[Any]:
+    """Numbers, or times in UTC. Ambiguous ones raise, as do unreadable ones unless `lenient`."""
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         column = column.dt.tz_convert(None)
     if column.dtype.kind in "iufM":
         return _whole_if_possible(column.to_numpy(copy=True))
-    codes, text = _distinct_text(column)
+    codes, text = distinct_text(column)
     used = np.zeros(len(text) + 1, bool)
     used[codes] = True
     text = text.where(used[:-1] & ~text.str.lower().isin(MISSING))
@@ -87,7 +108,7 @@ def to_times(column: pd.Series[Any], dayfirst: bool | None, locate: Locator) -> 
     if text.dropna().str.fullmatch(_NUMBER).all():
         times = pd.to_numeric(text.astype(object))
     else:
-        times = _dates(text, dayfirst, lambda at: locate(int((codes == at).argmax())))
+        times = _dates(text, dayfirst, lambda at: locate(int((codes == at).argmax())), lenient)
     return _whole_if_possible(np.asarray(times.array.take(codes, allow_fill=True)))
 
 
@@ -97,7 +118,9 @@ def _whole_if_possible(times: NDArray[Any]) -> NDArray[Any]:
     return times.astype(np.int64) if whole else times
 
 
-def _dates(text: pd.Series[str], dayfirst: bool | None, locate: Locator) -> pd.Series[Any]:
+def _dates(
+    text: pd.Series[str], dayfirst: bool | None, locate: Locator, lenient: bool
+) -> pd.Series[Any]:
     def parse(**options: Any) -> pd.Series[Any]:
         with warnings.catch_warnings(action="ignore"):
             dates = pd.to_datetime(text, errors="coerce", utc=True, **options)
@@ -120,13 +143,13 @@ def _dates(text: pd.Series[str], dayfirst: bool | None, locate: Locator) -> pd.S
     dates = parse(dayfirst=bool(dayfirst))
     if dates[present].isna().any():
         dates = parse(format="mixed", dayfirst=bool(dayfirst))
-    if (unread := (present & dates.isna()).to_numpy()).any():
+    if (unread := (present & dates.isna()).to_numpy()).any() and not lenient:
         at = int(unread.argmax())
         raise DataError(f"{locate(at)} has {text[at][:80]!r}, which is no date or number.")
     return dates
 
 
-def _distinct_text(column: pd.Series[Any]) -> tuple[Ints, pd.Series[str]]:
+def distinct_text(column: pd.Series[Any]) -> tuple[Ints, pd.Series[str]]:
     """Each value is parsed once, however often it occurs. A missing one has the code -1."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         column = column.map(str, na_action="ignore").astype("category")

@@ -15,6 +15,7 @@ from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.logs import from_log
 from cf_lrmc.data.reading.archives import Content, open_path
 from cf_lrmc.data.reading.formats import read_table
+from cf_lrmc.data.reading.movielens import encoding_of
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.data.reading.text import normalise
 from cf_lrmc.data.reading.wide import is_wide, to_long
@@ -24,7 +25,7 @@ from cf_lrmc.errors import DataError
 
 
 def read_ratings(path: Path, options: ReadOptions) -> Interactions:
-    with _naming(path):
+    with naming(path):
         table, titles = open_path(path)
         frame = read_table(table.data, options, fewest=2 if options.events else 3)
         del table  # its bytes are the largest thing in memory
@@ -49,15 +50,23 @@ def from_any_table(frame: pd.DataFrame, options: ReadOptions) -> Interactions:
     return from_table(_without_empty_rows(frame), *given, options.missing, skip_empty=True)
 
 
+def read_frame(path: Path, options: ReadOptions, fewest: int) -> pd.DataFrame:
+    """Whatever table the path holds."""
+    content = open_path(path).table
+    encoding = options.encoding or encoding_of(*content)
+    frame = read_table(content.data, replace(options, encoding=encoding), fewest)
+    return _without_empty_rows(frame)
+
+
 def read_titles(path: Path, options: ReadOptions) -> dict[Any, str]:
-    with _naming(path):
+    with naming(path):
         return _titles(open_path(path).table, options)
 
 
 def read_columns(path: Path, roles: Sequence[str], options: ReadOptions) -> list[list[Any]]:
     """Some columns of a file, such as the users and items of pairs. No cell may be empty."""
-    with _naming(path):
-        frame = _without_empty_rows(read_table(open_path(path).table.data, options, len(roles)))
+    with naming(path):
+        frame = read_frame(path, options, len(roles))
         found, locate = find_columns(frame, options.columns, roles), locator(frame)
         columns = []
         for role in roles:
@@ -73,11 +82,8 @@ def read_columns(path: Path, roles: Sequence[str], options: ReadOptions) -> list
 
 
 def _titles(content: Content, options: ReadOptions) -> dict[Any, str]:
-    name, encoding = PurePosixPath(content.name).name, options.encoding
-    if not encoding and re.fullmatch(r"u\.item|movies\.dat|movie_titles\.\w+", name):
-        # These come in UTF-8 or Latin-1, depending on the edition.
-        is_utf8 = content.data.decode(errors="ignore").encode() == content.data
-        encoding = "utf-8" if is_utf8 else "latin-1"
+    name = PurePosixPath(content.name).name
+    encoding = options.encoding or encoding_of(name, content.data)
     # The Netflix Prize's id,year,title quotes no commas.
     if name.startswith("movie_titles.") and re.match(rb"\d+,(\d{4}|NULL),", content.data):
         rows = re.findall(r"(?m)^(\d+),(\w*),(.+)$", normalise(content.data, encoding).decode())
@@ -97,7 +103,7 @@ def _without_empty_rows(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except DataError as error:

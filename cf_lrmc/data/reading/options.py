@@ -31,6 +31,9 @@ class ReadOptions:
     weight: Column = None
     event: Column = None
     weights: Mapping[Any, float] | None = None
+    # Paths or catalogue names, from the command line.
+    item_features: str | None = None
+    user_features: str | None = None
 
     def __post_init__(self) -> None:
         flags = (True, False)
