@@ -9,29 +9,45 @@ import pandas as pd
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from cf_lrmc.core.driver import Step, StopReason
+from cf_lrmc.core.driver import Run, Step, StopReason
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.rank import estimate_rank, largest_determined_rank, numerical_rank
-from cf_lrmc.data.matrices import observe, warn_if_undetermined
+from cf_lrmc.core.verification import NEGLIGIBLE, confirmed_rank, find_flaw, still_improving
+from cf_lrmc.data.matrices import (
+    observe,
+    root_mean_square,
+    warn_if_undetermined,
+    warn_if_unevenly_scaled,
+)
 from cf_lrmc.errors import ConvergenceWarning, ParameterError, warn
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.plugins.registry import find_algorithm
 from cf_lrmc.solvers.base import Solver
 
+# A run that converges to `tol` may be this many times as far off, and still be what was asked for.
+_ERROR_PER_TOL = 10
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Completion:
-    """The completed matrix `left @ right.T`, and how it was reached.
+    """The completed matrix `left @ right.T`, and how it was reached. `complete` returns it.
 
     Attributes:
+        left: a row for each row of the matrix. Some solvers return more columns than `rank`.
+        right: a row for each column of the matrix.
         stop_reason: "converged" (the observed entries are matched to `tol`), "stalled" (the fit
             stopped improving, as it does on noisy data), "finished" (the method has no further
             step), "max_iter", "callback" or "diverged".
         optimality_gap: from the two solvers that certify their answer, by what share its nuclear
             norm may at most exceed the least possible; otherwise None.
         history: `iteration`, relative `residual`, `rank` and `seconds` so far, for each step.
+
+    Examples:
+        >>> done = complete([[1, 2, 3], [2, 4, float("nan")], [3, 6, 9]], "lmafit", rank=1)
+        >>> done.stop_reason, done.left.shape
+        ('converged', (3, 1))
     """
 
     left: Floats
@@ -42,14 +58,44 @@ class Completion:
 
     @property
     def n_iter(self) -> int:
+        """How many steps the solver took."""
         return len(self.history)
 
     def to_dense(self) -> Floats:
-        """The whole matrix. Refused, with its size, above 4 GB."""
+        """Form the whole matrix.
+
+        Returns:
+            `left @ right.T`. Observed entries are the fit's too, not copies of those given.
+
+        Raises:
+            DataError: if it would take more than 4 GB.
+
+        Examples:
+            >>> complete([[1, 2], [3, float("nan")]], "lmafit", rank=1).to_dense().round(3)
+            array([[1., 2.],
+                   [3., 6.]])
+        """
         return LowRank(self.left, self.right).to_dense()
 
     def predict(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
-        """The entries at `[rows, cols]`, as NumPy would index them."""
+        """Compute some entries, without forming the matrix.
+
+        Args:
+            rows: row numbers. Negative ones count from the end.
+            cols: column numbers, which are broadcast against `rows`.
+
+        Returns:
+            The entries at `[rows, cols]`, as NumPy would index them.
+
+        Raises:
+            ParameterError: if a position is not a whole number.
+            IndexError: if a position lies outside the matrix.
+
+        Examples:
+            >>> done = complete([[1, 2], [3, float("nan")]], "lmafit", rank=1)
+            >>> done.predict([0, 1], 1).round(3)
+            array([2., 6.])
+        """
         at = np.broadcast_arrays(
             _positions(rows, len(self.left), "rows"), _positions(cols, len(self.right), "cols")
         )
@@ -77,28 +123,42 @@ def complete(
             zeros count as observed.
         algorithm: a name from `algorithms()`.
         check: whether to examine the answer, and warn if it is in doubt.
-        parameters: the solver's own. Without a `rank`, it is estimated from the entries.
+        **parameters: the solver's own, such as `rank`, `max_iter` and `tol`. Without a `rank`,
+            it is estimated from the entries.
+
+    Returns:
+        The completed matrix as two factors, with the history of the run.
+
+    Raises:
+        DataError: if the matrix is not real, has an infinite entry or no observed one, or is too
+            large for the algorithm.
+        ParameterError: if the algorithm is unknown, or a parameter's value is not valid.
+
+    Warns:
+        ConvergenceWarning: if the run diverged or was cut short, or its answer is probably wrong.
+        DataWarning: if the entries cannot determine the answer, or need scaling.
+
+    Examples:
+        >>> import numpy as np
+        >>> matrix = [[1, 2, 3], [2, 4, np.nan], [3, np.nan, 9]]
+        >>> complete(matrix, "lmafit", rank=1).to_dense().round(3)
+        array([[1., 2., 3.],
+               [2., 4., 6.],
+               [3., 6., 9.]])
     """
     solver = find_algorithm(algorithm)._solver_class(**parameters)
     seed = solver._draw_seed()
     with using_threads(solver.n_threads):
         data = observe(matrix)
         solver._check_applicable(data.shape)
-        unit = _root_mean_square(data.values) or 1.0
+        unit = root_mean_square(data.values) or 1.0
         data = data.with_values(data.values / unit)
-        run = solver._in_units(unit)._start(data, _choose_rank(solver, data, seed), seed)
+        rank = min(_choose_rank(solver, data, seed), *data.shape)
+        run = solver._in_units(unit)._start(data, rank, seed)
         run.finish(solver.name, solver.callback, solver.verbose)
-        model = run.latest.model
         if check:
-            warn_if_undetermined(data, numerical_rank(model) if solver._finds_rank else model.rank)
+            _examine(solver, run, data, None if solver._finds_rank else rank, seed)
 
-    if check and run.stop_reason == "max_iter" and "max_iter" not in parameters and solver.tol:
-        warn(
-            f"{solver.name} was still improving after {solver.max_iter:,} iterations, at a "
-            f"relative residual of {run.history[-1].residual:.1e}. Raise max_iter, or try another "
-            "rank or algorithm.",
-            ConvergenceWarning,
-        )
     model, root = run.latest.matrix(), math.sqrt(unit)
     history = pd.DataFrame(run.history, columns=list(Step._fields))
     assert run.stop_reason
@@ -114,9 +174,43 @@ def _choose_rank(solver: Solver, data: Observations, seed: int) -> int:
     return estimate_rank(data, np.random.default_rng(seed))
 
 
-def _root_mean_square(values: Floats) -> float:
-    largest = float(np.abs(values).max()) or 1.0  # squaring must neither overflow nor vanish
-    return largest * math.sqrt(np.mean(np.square(values / largest)))
+def _examine(solver: Solver, run: Run, data: Observations, rank: int | None, seed: int) -> None:
+    """Warn unless the answer looks right. `rank` is None if the solver found its own."""
+    model, rng = run.latest.matrix(), np.random.default_rng(seed)
+    tolerance = max(NEGLIGIBLE, _ERROR_PER_TOL * solver.tol)
+    cut_short = run.stop_reason in ("max_iter", "callback")
+    residual = run.latest.residual_norm / (data.norm or 1)
+    warn_if_unevenly_scaled(data, model)
+
+    if rank is None:
+        rank = max(numerical_rank(model), 1)
+        may_hold_noise = cut_short or rank > largest_determined_rank(data) / 2
+        if may_hold_noise and (confirmed := confirmed_rank(data, model, tolerance, rng)):
+            warn_if_undetermined(data, confirmed)
+            return
+    elif run.latest.model.rank < rank:  # the solver lowered it
+        rank = run.latest.model.rank
+    undetermined = warn_if_undetermined(data, rank)
+    if run.stop_reason == "diverged" or not data.norm:
+        return
+
+    if cut_short and residual > tolerance and still_improving(run.history):
+        warn(
+            f"{solver.name} was still improving after {len(run.history):,} iterations, at a "
+            f"relative residual of {residual:.1e}. Raise max_iter, or try another rank or "
+            "algorithm.",
+            ConvergenceWarning,
+        )
+    elif not undetermined:
+        with_biases = rank + model.rank - run.latest.model.rank
+        if flaw := find_flaw(data, model, with_biases, tolerance, rng):
+            remedies = ["a higher max_iter"] * cut_short + ["another rank"]
+            remedies += ["matrix-irls (the most robust)"] * (solver.name != "matrix-irls")
+            warn(
+                f"{solver.name}'s completion is probably wrong: {flaw}. Try "
+                f"{', '.join(remedies)} or more entries.",
+                ConvergenceWarning,
+            )
 
 
 def _positions(given: ArrayLike, size: int, name: str) -> Ints:

@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -66,10 +67,10 @@ def test_stored_zeros_are_observed_and_repeats_are_not_summed():
 @pytest.mark.parametrize("name", [name for name in cf_lrmc.algorithms() if "sdp" not in name])
 def test_no_rows_by_columns_array_is_formed(name, rng):
     sparse = scipy.sparse.random_array((6000, 5000), density=1e-3, rng=rng)
-    with pytest.warns(DataWarning, match="cannot determine"):
+    with warnings.catch_warnings(action="ignore"):
         complete(sparse.tocsr()[:50, :50], name, rank=2, max_iter=2)  # loads the kernels
     tracemalloc.start()
-    with pytest.warns(DataWarning, match="cannot determine"):
+    with warnings.catch_warnings(action="ignore"):
         complete(sparse, name, rank=2, max_iter=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -90,7 +91,10 @@ def test_masked_entries_are_missing():
     ],
 )
 def test_says_when_the_data_cannot_determine_the_answer(matrix, cause):
-    with pytest.warns(DataWarning, match=cause):
+    with (
+        warnings.catch_warnings(action="ignore", category=cf_lrmc.ConvergenceWarning),
+        pytest.warns(DataWarning, match=cause),
+    ):
         complete(matrix, "lmafit", rank=2, max_iter=5)
     complete(matrix, "lmafit", rank=2, max_iter=5, check=False)
 

@@ -39,25 +39,30 @@ def numerical_rank(model: LowRank) -> int:
 
 
 def estimate_rank(data: Observations, rng: np.random.Generator) -> int:
-    """The rank at which a least-squares fit best predicts entries that it was not shown.
+    """The rank at which a least-squares fit best predicts entries that it was not shown."""
+    return validated_fit(data, rng)[0].rank
+
+
+def validated_fit(data: Observations, rng: np.random.Generator) -> tuple[LowRank, float]:
+    """The least-squares fit that best predicts held-out entries, and a typical error on them.
 
     Ranks are added one at a time, which also finds components far smaller than the first.
     """
     held = rng.random(len(data)) < _HELD_OUT_SHARE
+    best, best_error = LowRank.zeros(data.shape, 1, data.dtype), math.inf
     if held.sum() < _FEWEST_HELD_OUT:
-        return 1
+        return best, best_error
     shown, hidden = data.subset(~held), data.subset(held)
     model = LowRank.zeros(data.shape, 0, data.dtype)
-    best_rank, best_error = 1, math.inf
     for rank in range(1, largest_determined_rank(data) + 1):
         model = _polish(shown, model + spectral_start(shown.residual(model), 1, rng).matrix())
         # Not the mean: holding entries out leaves a few rows undetermined, and they are far off.
         error = float(np.quantile(np.abs(hidden.residual(model).values), 0.8))
         if error < _CLEAR_GAIN * best_error:
-            best_rank, best_error = rank, error
-        if shown.residual(model).norm < _EXACT * shown.norm or rank >= best_rank + _FRUITLESS_RANKS:
+            best, best_error = model, error
+        if shown.residual(model).norm < _EXACT * shown.norm or rank >= best.rank + _FRUITLESS_RANKS:
             break
-    return best_rank
+    return best, best_error
 
 
 def _polish(data: Observations, model: LowRank) -> LowRank:

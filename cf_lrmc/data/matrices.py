@@ -1,14 +1,21 @@
 """Partly observed matrices as users give them."""
 
+import math
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.rank import connected_blocks, degrees_of_freedom
 from cf_lrmc.errors import DataError, warn
 from cf_lrmc.kernels.grouping import superseded
+from cf_lrmc.kernels.jit import Floats
+
+# The largest column's size over the lower quartile's. Random factors of rank one give about 10.
+_UNEVEN = 50
+_WELL_FITTED = 1e-4
 
 
 def observe(matrix: Any) -> Observations:
@@ -43,8 +50,13 @@ def observe(matrix: Any) -> Observations:
     return Observations.from_entries(rows, columns, values, matrix.shape)
 
 
-def warn_if_undetermined(data: Observations, rank: int) -> None:
-    """Say why many matrices of this rank fit the entries, if counting shows that they do."""
+def root_mean_square(values: Floats) -> float:
+    largest = float(np.abs(values).max()) or 1.0  # squaring must neither overflow nor vanish
+    return largest * math.sqrt(np.mean(np.square(values / largest)))
+
+
+def warn_if_undetermined(data: Observations, rank: int) -> bool:
+    """Whether counting shows that many matrices of this rank fit the entries. If so, say why."""
     rank, reasons = max(rank, 1), []
     if len(data) < (needed := degrees_of_freedom(data.shape, rank)):
         reasons.append(f"it has {needed:,} degrees of freedom and only {len(data):,} entries")
@@ -62,3 +74,30 @@ def warn_if_undetermined(data: Observations, rank: int) -> None:
             f"The entries cannot determine a matrix of rank {rank}: {'; '.join(reasons)}. "
             "The completion is one of many. Observe more entries, or lower the rank."
         )
+    return bool(reasons)
+
+
+def warn_if_unevenly_scaled(data: Observations, model: LowRank) -> None:
+    """Advise scaling if some columns or rows dwarf the others, which are not fitted exactly."""
+    for name, side, fit in (("column", data.T, model.T), ("row", data, model)):
+        squares, nonzero = _row_squares(side), side.subset(side.values != 0)
+        if not len(filled := np.flatnonzero(squares)):
+            return
+        # Geometric means, so that one huge row does not make its columns look huge.
+        logs = nonzero.with_values(np.log(np.abs(nonzero.values))).row_sums()
+        sizes = np.exp(logs[filled] / nonzero.pattern.counts[filled])
+        if len(small := filled[_UNEVEN * sizes < sizes.max()]) < len(filled) / 4:
+            continue
+        misfit = np.median(np.sqrt(_row_squares(side.residual(fit))[small] / squares[small]))
+        if misfit > _WELL_FITTED:
+            warn(
+                f"{name.title()} {filled[sizes.argmax()]} is over {_UNEVEN} times as large as "
+                f"{len(small):,} other {name}s, which the fit neglects: it misses their entries by "
+                f"{misfit:.1e} of their size. If they are in different units, divide each {name} "
+                "by its root mean square before completing, and multiply back afterwards."
+            )
+            return
+
+
+def _row_squares(data: Observations) -> Floats:
+    return data.with_values(np.square(data.values)).row_sums()

@@ -1,5 +1,4 @@
 import sys
-import warnings
 
 import cvxpy
 import numpy as np
@@ -109,13 +108,11 @@ def test_the_factored_solver_finds_a_far_smaller_singular_value(condition):
 
 
 def test_svt_skips_the_wait_for_a_far_smaller_singular_value():
-    with warnings.catch_warnings(action="ignore"):  # its vectors take far longer to settle
-        done = complete(spread(1e3)[1], "svt", max_iter=400)
+    done = complete(spread(1e3)[1], "svt", max_iter=400, check=False)
     assert np.linalg.svd(done.to_dense())[1][1:3] == pytest.approx([1, 0], abs=0.25)
 
 
 @pytest.mark.parametrize("name", ["svt", "nuclear-norm-factored"])
 def test_a_level_residual_is_a_stall_only_at_the_cap_on_the_rank(name):
-    with warnings.catch_warnings(action="ignore"):
-        capped, free = (complete(spread(1e3)[1], name, rank=r, tol=1e-4) for r in (1, 2))
+    capped, free = (complete(spread(1e3)[1], name, rank=r, tol=1e-4, check=False) for r in (1, 2))
     assert (capped.stop_reason, free.stop_reason) == ("stalled", "converged")

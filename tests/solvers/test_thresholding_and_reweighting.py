@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 from numpy.linalg import norm, solve, svd
@@ -80,15 +78,14 @@ def test_matrix_irls_mostly_recovers_near_the_limit_where_descent_does_not(rng):
         while min(seen.sum(0).min(), seen.sum(1).min()) < 4:
             seen = rng.random(matrix.shape) < 2 * 3 * 297 / matrix.size  # twice the unknowns
         for name, found in errors.items():
-            done = complete(np.where(seen, matrix, np.nan), name, rank=3, max_iter=60)
+            done = complete(np.where(seen, matrix, np.nan), name, rank=3, max_iter=60, check=False)
             found.append(norm(done.to_dense() - matrix))
     assert np.median(errors["matrix-irls"]) < 1e-3 < 1 < np.median(errors["asd"])
 
 
 def test_irls_lowers_gamma_where_the_papers_levels_off():
     matrix, gappy = planted((50, 50), 4, 0.4)
-    with warnings.catch_warnings(action="ignore"):
-        papers = complete(gappy, "irls", rank=4, gamma=1)
+    papers = complete(gappy, "irls", rank=4, gamma=1, check=False)
     assert norm(papers.to_dense() - matrix) > 0.05 * norm(matrix)
     assert norm(complete(gappy, "irls", rank=4).to_dense() - matrix) < 1e-7 * norm(matrix)
 
