@@ -9,13 +9,14 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from cf_lrmc.core.driver import Iterate, Run
-from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.data.matrices import observe
 from cf_lrmc.errors import ConvergenceWarning, DataError, ParameterError, warn
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.threads import using_threads
 
 Numbers = NDArray[np.inexact[Any]]
+# From the points at both ends of each pair, its error and the error's two gradients.
+PairModel = Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
 
 _MAX_ITER, _TOL = 5000, 1e-8
 
@@ -47,13 +48,8 @@ def symmetric_entries(matrix: Any) -> tuple[int, Ints, Ints, Floats]:
     return size, *np.divmod(places, size), np.bincount(which, data.values) / np.bincount(which)
 
 
-def fit_points(
-    start: Floats,
-    rows: Ints,
-    columns: Ints,
-    model: Callable[[Floats, Floats], tuple[Floats, Floats, Floats]],
-) -> Floats:
-    """Gauss-Newton on points. For each pair, `model` gives an error and its two gradients."""
+def fit_points(start: Floats, rows: Ints, columns: Ints, model: PairModel) -> Floats:
+    """Least squares on the errors of pairs of points, by Gauss-Newton."""
     dim = start.shape[1]
     equations = np.tile(np.repeat(np.arange(len(rows)), dim), 2)
     unknowns = (dim * np.r_[rows, columns][:, None] + np.arange(dim)).ravel()
@@ -81,14 +77,16 @@ def fit_points(
     return found.x.reshape(start.shape)
 
 
-def drive(iterates: Iterator[Iterate], zero: Iterate, label: str) -> LowRank:
+def drive(iterates: Iterator[Iterate], zero: Iterate, label: str) -> Run:
     """Run a dense method under the shared driver."""
     run = Run(iterates, zero, _MAX_ITER, _TOL)
     with using_threads(None):
         run.finish(label, None, verbose=False)
-    if run.stop_reason == "max_iter" and run.history[-1].residual > 1e-4:
-        warn(f"{label} did not converge. It may need more measurements.", ConvergenceWarning)
-    return run.latest.model
+    return run
+
+
+def warn_wrong(flaw: str, remedy: str) -> None:
+    warn(f"The answer is probably wrong: {flaw}. {remedy}", ConvergenceWarning)
 
 
 def solve_program(problem: Any, accuracy: float, if_infeasible: str) -> None:

@@ -11,11 +11,22 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
+from cf_lrmc.core.verification import NEGLIGIBLE
 from cf_lrmc.errors import DataError, warn
 from cf_lrmc.kernels.jit import Floats, Ints
-from cf_lrmc.structured.common import check_count, check_size, finite, fit_points, symmetric_entries
+from cf_lrmc.structured.common import (
+    PairModel,
+    check_count,
+    check_size,
+    finite,
+    fit_points,
+    symmetric_entries,
+    warn_wrong,
+)
 
 _MOST_NODES = 2000
+# Shares of the anchors' spread, of the squared distances, and of the misfit before a trial.
+_ANCHOR_MISFIT, _GROSS_MISFIT, _RELIEVED = 0.15, 0.2, 0.4
 
 
 class Localization(NamedTuple):
@@ -35,7 +46,25 @@ class _Edges(NamedTuple):
 def complete_distances(distances: Any, dim: int = 2) -> Floats:
     """All distances (not squared) among points in `dim` dimensions, from some of them.
 
-    They are given as for `complete`. Those that cannot be determined stay NaN, with a warning.
+    It places the points by least squares, and measures the rest.
+
+    Args:
+        distances: a square matrix, given as for `complete`, on either side of the diagonal.
+        dim: how many coordinates a point has.
+
+    Returns:
+        The symmetric matrix of distances. Those that cannot be determined are NaN, with a warning.
+
+    Raises:
+        DataError: if the matrix is not square, has over 2,000 rows or holds a negative distance.
+        ParameterError: if `dim` does not lie between 1 and the number of points.
+
+    Examples:
+        >>> import numpy as np
+        >>> known = abs(np.subtract.outer([0.0, 1, 3, 7], [0, 1, 3, 7]))
+        >>> known[0, 3] = known[3, 0] = np.nan
+        >>> complete_distances(known, dim=1)[0].round(3)
+        array([0., 1., 3., 7.])
     """
     edges = _read(distances)
     check_count("dim", dim, edges.size)
@@ -52,6 +81,23 @@ def localize(distances: Any, anchors: Mapping[int, ArrayLike]) -> Localization:
 
     It takes three anchors in the plane, not in a line, or four in space. Nodes whose position the
     distances leave open are named in a warning and in `unlocated`.
+
+    Args:
+        distances: as for `complete_distances`.
+        anchors: the coordinates of each anchor, by its row number in `distances`.
+
+    Returns:
+        The `positions`, with a row for each node, and the numbers of the `unlocated` nodes.
+
+    Raises:
+        DataError: if the anchors do not span the space, or as for `complete_distances`.
+
+    Examples:
+        >>> import numpy as np
+        >>> known = np.full((4, 4), np.nan)
+        >>> known[3, :3] = 5, 4, 3
+        >>> localize(known, {0: (1, 1), 1: (4, 1), 2: (1, 5)}).positions[3].round(3)
+        array([4., 5.])
     """
     edges, nodes = _read(distances), list(anchors)
     known = np.real(finite("The anchors' positions", list(anchors.values()), 2))
@@ -66,6 +112,12 @@ def localize(distances: Any, anchors: Mapping[int, ArrayLike]) -> Localization:
     positions, unlocated = _locate(edges, dim, nodes)
     positions = positions - positions[nodes].mean(axis=0)
     turn = scipy.linalg.orthogonal_procrustes(positions[nodes], known - centre)[0]
+    misfit = np.linalg.norm(positions[nodes] @ turn + centre - known)
+    if (share := misfit / np.linalg.norm(known - centre)) > _ANCHOR_MISFIT:
+        warn(
+            f"The distances put the anchors {share:.0%} of their spread away from their given "
+            "positions. Check their numbers and units, or choose anchors further apart."
+        )
     return Localization(positions @ turn + centre, unlocated)
 
 
@@ -106,9 +158,34 @@ def _locate(edges: _Edges, dim: int, base: list[int]) -> Localization:
     points = fit_points(points[:, : dim + 1], rows, columns, model)
     points -= points.mean(axis=0)
     axes = np.linalg.eigh(points.T @ points)[1][:, 1:]
+    points = fit_points(points @ axes, rows, columns, model)
+    _examine(points, rows, columns, model, float(np.linalg.norm(lengths**2)))
     positions = np.full((edges.size, dim), np.nan)
-    positions[fixed] = unit * fit_points(points @ axes, rows, columns, model)
+    positions[fixed] = unit * points
     return Localization(positions, unlocated)
+
+
+def _examine(points: Floats, rows: Ints, columns: Ints, model: PairModel, size: float) -> None:
+    """Warn of a misfit that is not noise. More dimensions relieve a fold, but little of noise."""
+
+    def misfit(layout: Floats) -> float:
+        return float(np.linalg.norm(model(layout[rows], layout[columns])[0]))
+
+    if (own := misfit(points)) <= NEGLIGIBLE * size:
+        return
+    dim, room = points.shape[1], 0.1 * np.random.default_rng(0).standard_normal((len(points), 2))
+    if own > _GROSS_MISFIT * size:
+        warn_wrong(
+            f"the positions miss the squared distances by {own / size:.0%}",
+            f"Check that the points lie in {dim} dimensions, and that the distances are plain, "
+            "not squared.",
+        )
+    elif misfit(fit_points(np.c_[points, room], rows, columns, model)) < _RELIEVED * own:
+        warn_wrong(
+            f"the distances fit far better in more than {dim} dimensions",
+            "If that number is right, part of the layout is folded over: give more distances, "
+            "above all long ones.",
+        )
 
 
 def _fixed_by(edges: _Edges, dim: int, base: list[int]) -> NDArray[np.bool_]:

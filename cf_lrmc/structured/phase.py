@@ -7,11 +7,14 @@ from numpy.typing import ArrayLike
 
 from cf_lrmc.core.driver import Iterate
 from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.verification import NEGLIGIBLE
 from cf_lrmc.errors import DataError, warn
 from cf_lrmc.structured.common import Numbers, check_size, drive, finite
 
 _MOST_SAMPLES = 256
-_RANK_ONE = 0.9
+# X is x x* if x has this share of its trace, and fits at most this many times worse than X does.
+_RANK_ONE, _WORSE_FIT = 0.75, 5
+_DAMPING = 0.3
 
 
 def retrieve_phase(magnitudes: ArrayLike, masks: ArrayLike) -> Numbers:
@@ -20,6 +23,24 @@ def retrieve_phase(magnitudes: ArrayLike, masks: ArrayLike) -> Numbers:
     PhaseLift: the squared magnitudes are linear in X = x x*, so it fits them over positive
     semidefinite X by accelerated projected gradient, and takes the leading eigenvector. They fix
     the trace, so it needs no penalty. Six to eight random masks are usually enough.
+
+    Args:
+        magnitudes: a row of Fourier magnitudes for each mask.
+        masks: a real or complex row for each mask, as long as the signal.
+
+    Returns:
+        The complex signal, times an unknown number of modulus 1.
+
+    Raises:
+        DataError: if the shapes differ, a magnitude is negative, a number is not finite, or the
+            signal has over 256 samples.
+
+    Examples:
+        >>> import numpy as np
+        >>> masks = np.exp(2j * np.pi * np.random.default_rng(0).random((8, 4)))
+        >>> found = retrieve_phase(abs(np.fft.fft(masks * [1, -2, 3, 4])), masks)
+        >>> (found / found[0]).real.round(3)
+        array([ 1., -2.,  3.,  4.])
     """
     sizes, filters = finite("magnitudes", magnitudes, 2), finite("masks", masks, 2)
     if sizes.shape != filters.shape or np.iscomplexobj(sizes) or (np.real(sizes) < 0).any():
@@ -30,10 +51,17 @@ def retrieve_phase(magnitudes: ArrayLike, masks: ArrayLike) -> Numbers:
     squares = np.square(sizes.ravel() / unit)
 
     zero = Iterate(LowRank.zeros((length, length), 1, complex), float(np.linalg.norm(squares)))
-    factor: Numbers = drive(_iterates(probes, squares), zero, "retrieve_phase").left
-    if np.linalg.norm(factor[:, -1]) ** 2 < _RANK_ONE * np.linalg.norm(factor) ** 2:
+    lifted = drive(_iterates(probes, squares), zero, "retrieve_phase").latest
+    factor: Numbers = lifted.model.left
+    signal = factor[:, -1]
+    misfit = np.linalg.norm(squares - np.abs(probes @ signal) ** 2)
+    if len(hidden := np.flatnonzero(~filters.any(axis=0))):
+        warn(f"Every mask is zero at sample {hidden[0]}, so it is unknown. Use more random masks.")
+    elif np.linalg.norm(signal) ** 2 < _RANK_ONE * np.linalg.norm(factor) ** 2 or misfit > max(
+        _WORSE_FIT * lifted.residual_norm, NEGLIGIBLE * zero.residual_norm
+    ):
         warn("Many signals fit these magnitudes, so this one is a guess. Use more random masks.")
-    return np.asarray(unit * factor[:, -1])
+    return np.asarray(unit * signal)
 
 
 def _iterates(probes: Numbers, squares: Numbers) -> Iterator[Iterate]:
@@ -41,7 +69,9 @@ def _iterates(probes: Numbers, squares: Numbers) -> Iterator[Iterate]:
         return np.asarray(np.einsum("ij,ij->i", probes @ matrix, probes.conj()).real)
 
     # Weighting by the inverse of the probes' Gram matrix makes 1 the ideal step in every direction.
-    weights = np.linalg.pinv(np.abs(probes @ probes.conj().T) ** 2, 1e-10, hermitian=True)
+    # It is damped, since the weakest directions hold mostly noise.
+    gram = np.abs(probes @ probes.conj().T) ** 2
+    weights = np.linalg.inv(gram + (_DAMPING * gram.diagonal().mean() or 1) * np.eye(len(gram)))
     x = ahead = np.zeros((probes.shape[1],) * 2, complex)
     run = 0
     while True:

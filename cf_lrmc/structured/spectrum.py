@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cf_lrmc.errors import DataError, ParameterError, import_extra
+from cf_lrmc.core.verification import NEGLIGIBLE
+from cf_lrmc.errors import DataError, ParameterError, import_extra, warn
 from cf_lrmc.kernels.jit import Floats
-from cf_lrmc.structured.common import Numbers, check_size, solve_program
+from cf_lrmc.structured.common import Numbers, check_size, solve_program, warn_wrong
 
 _MOST_SAMPLES = 256
 _FAINT = 1e-3
+_MISFIT_PER_NOISE = 2
 
 
 class Spectrum(NamedTuple):
@@ -28,6 +30,25 @@ def line_spectrum(samples: ArrayLike, noise: float = 0.0) -> Spectrum:
     Minimises (tr T / n + tr W) / 2 over [T Z; Z* W] >= 0 with T Toeplitz, subject to the samples
     or, given the `noise`'s standard deviation, beside their squared error. The frequencies come
     from T by ESPRIT, and should lie a few times 1 / n apart. Columns of a matrix share them.
+
+    Args:
+        samples: a vector, or a matrix with a column for each signal.
+        noise: the standard deviation of the noise in one sample.
+
+    Returns:
+        The `frequencies` in cycles per sample, their complex `amplitudes`, and the whole `signal`.
+
+    Raises:
+        DataError: if there are under two samples or over 256, or one is infinite.
+        ParameterError: if `noise` is negative or not finite.
+        MissingExtraError: without the `sdp` extra.
+
+    Examples:
+        >>> import numpy as np
+        >>> samples = np.exp(2j * np.pi * 0.2 * np.arange(10))
+        >>> samples[[3, 4]] = np.nan
+        >>> line_spectrum(samples).frequencies.round(3)
+        array([0.2])
     """
     given = np.asarray(samples, complex)
     if given.ndim not in (1, 2) or np.isinf(given).any() or np.count_nonzero(~np.isnan(given)) < 2:
@@ -51,7 +72,31 @@ def line_spectrum(samples: ArrayLike, noise: float = 0.0) -> Spectrum:
         for each, rows in zip(table.T, seen.T, strict=True)
     ]
     amplitudes = np.transpose(fits).reshape(len(frequencies), *given.shape[1:])
-    return Spectrum(frequencies, amplitudes, atoms @ amplitudes)
+    found = Spectrum(frequencies, amplitudes, atoms @ amplitudes)
+    _examine(table / unit, found.signal.reshape(table.shape) / unit, frequencies, noise / unit)
+    return found
+
+
+def _examine(table: Numbers, signal: Numbers, frequencies: Floats, noise: float) -> None:
+    seen, count = ~np.isnan(table), len(frequencies)
+    times = np.flatnonzero(seen.any(axis=1))
+    misfit = np.linalg.norm((table - signal)[seen]) / math.sqrt(seen.sum())
+    if (stride := np.gcd.reduce(np.diff(times))) > 1:
+        warn(
+            f"The samples lie multiples of {stride} apart, so frequencies that differ by "
+            f"1/{stride} look alike. Observe some samples in between."
+        )
+    elif 2 * count >= len(times) + min(count, table.shape[1]):
+        warn(
+            f"{len(times)} samples cannot determine {count} sinusoids: these are one choice of "
+            "many. Observe more samples or, if they are noisy, give `noise`."
+        )
+    elif misfit > max(_MISFIT_PER_NOISE * noise, NEGLIGIBLE):
+        warn_wrong(
+            f"the sinusoids miss the samples by {misfit:.1e} of the largest",
+            "Some may be too faint or too close together: take a longer run of samples, or "
+            "raise `noise`.",
+        )
 
 
 def _toeplitz_part(table: Numbers, noise: float) -> Numbers:
