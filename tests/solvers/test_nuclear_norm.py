@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from cf_lrmc import DataError, DataWarning, complete, solvers
 from tests.helpers import planted
+from tests.solvers.sampling import popular
 from tests.solvers.textbook import SEEN, M, assert_follows, iterates, residual, shrink
 
 
@@ -105,6 +106,7 @@ def test_the_factored_solver_finds_a_far_smaller_singular_value(condition):
     done = complete(gappy, "nuclear-norm-factored", max_iter=600)
     assert done.stop_reason == "converged"
     assert np.linalg.norm(done.to_dense() - matrix) < 0.01
+    assert done.left.shape[1] == 2
 
 
 def test_svt_skips_the_wait_for_a_far_smaller_singular_value():
@@ -116,3 +118,42 @@ def test_svt_skips_the_wait_for_a_far_smaller_singular_value():
 def test_a_level_residual_is_a_stall_only_at_the_cap_on_the_rank(name):
     capped, free = (complete(spread(1e3)[1], name, rank=r, tol=1e-4, check=False) for r in (1, 2))
     assert (capped.stop_reason, free.stop_reason) == ("stalled", "converged")
+
+
+def test_svt_halves_only_its_own_step_where_a_few_rows_are_popular():
+    gappy = popular()
+    given, own = (
+        complete(gappy, "svt", step=step, max_iter=200, check=False).history.residual.iloc[-1]
+        for step in (1.2 / np.isfinite(gappy).mean(), None)
+    )
+    assert own < 0.1 < 1 < given
+
+
+def test_svts_tau_is_in_the_units_of_the_matrix():
+    """With every entry observed, one step of 1 from Y = 0 lowers the singular values by tau."""
+    done = complete(np.diag([900.0, 500, 100]), "svt", tau=200, step=1, max_iter=1, check=False)
+    assert_allclose(done.to_dense(), np.diag([700, 300, 0]), atol=1e-6)
+
+
+@pytest.mark.usefixtures("exact_inner_solves")
+@pytest.mark.parametrize("step", [1, 4])
+def test_soft_impute_keeps_a_given_step(step):
+    def textbook():
+        x = np.zeros_like(M)
+        while True:
+            yield (x := shrink(x + step * residual(x), step * 0.85 * np.linalg.norm(M, 2)))
+
+    assert_follows(solvers.SoftImpute(reg=0.85, step=step), textbook(), steps=4, rank=24)
+
+
+@pytest.mark.parametrize("name", ["svt", "soft-impute", "nuclear-norm-factored"])
+def test_the_rank_is_a_cap(name):
+    done = complete(planted(rank=4)[1], name, rank=2, max_iter=60, check=False)
+    assert done.history["rank"].max() == 2
+
+
+def test_soft_impute_lets_each_threshold_settle():
+    """On a hurried path, components that only make up for the lag stay in the answer."""
+    matrix, gappy = planted((50, 50), 3, 0.5)
+    done = complete(gappy, "soft-impute", max_iter=800, tol=1e-6, check=False)
+    assert np.linalg.norm(done.to_dense() - matrix) < 1e-3 * np.linalg.norm(matrix)

@@ -4,6 +4,7 @@ from numpy.linalg import norm, solve, svd
 
 from cf_lrmc import complete, solvers
 from tests.helpers import planted
+from tests.solvers.sampling import popular
 from tests.solvers.textbook import (
     RANK,
     SEEN,
@@ -37,13 +38,15 @@ class TestStepByStep:
 
         assert_follows(solvers.NIHT(), textbook())
 
-    @pytest.mark.parametrize("gamma", [1, 0.4])
+    @pytest.mark.parametrize("gamma", [1, 0.4, None])
     def test_irls(self, gamma):
         def textbook():
-            x, eps = M.copy(), np.inf
+            x, eps, share = M.copy(), np.inf, gamma or 1
             while True:
                 u, s, _ = svd(x, full_matrices=False)
-                eps = min(eps, gamma * s[RANK])
+                if not gamma and share * s[RANK] > 0.995 * eps:  # our default, not the paper's
+                    share = max(share / 2, 1 / 8)
+                eps = min(eps, share * s[RANK])
                 raised = np.maximum(s[:RANK], eps)
                 inverse_weight = eps * np.eye(len(M)) + u[:, :RANK] * (raised - eps) @ u[:, :RANK].T
                 low_rank = np.zeros_like(M)
@@ -53,7 +56,7 @@ class TestStepByStep:
                     low_rank[seen, j] -= eps * dual
                 yield low_rank
 
-        assert_follows(solvers.IRLS(gamma=gamma), textbook())
+        assert_follows(solvers.IRLS(gamma=gamma), textbook(), steps=100)
 
     def test_matrix_irls(self):
         def textbook():
@@ -93,3 +96,11 @@ def test_irls_lowers_gamma_where_the_papers_levels_off():
 def test_irls_takes_the_rank_as_a_bound():
     matrix, gappy = planted((50, 50), 2, 0.5)
     assert norm(complete(gappy, "irls", rank=4, tol=1e-6).to_dense() - matrix) < 1e-3 * norm(matrix)
+
+
+@pytest.mark.parametrize("name", ["svp", "niht", "soft-impute"])
+@pytest.mark.parametrize("rank", [1, 2])
+def test_the_residual_never_rises_where_a_few_rows_are_popular(name, rank):
+    done = complete(popular(), name, rank=rank, max_iter=60, check=False)
+    assert (np.diff(done.history.residual) < 1e-4).all()
+    assert done.history.residual.iloc[-1] < done.history.residual.iloc[0]
