@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 
 import cf_lrmc
 from cf_lrmc import solvers
-from tests.helpers import dense, observations, planted
+from cf_lrmc.core.observations import Observations
+from tests.helpers import observations, planted
 from tests.solvers.textbook import RANK, SEEN, M, assert_follows, iterates, residual, start
 
 pytestmark = pytest.mark.usefixtures("exact_inner_solves")
@@ -98,11 +99,23 @@ def test_lmafit_changes_the_rank_only_on_request_and_after_a_few_steps():
     assert ranks("increase")[:2] == [1, 1]
 
 
-def test_asd_reports_its_true_residual_after_many_steps_in_single_precision():
-    data = observations(planted(seed=1)[1], np.float32)
-    last = iterates(solvers.ASD(), 101, 2, data)[-1]
-    true = norm(dense(data.residual(last.model)))
-    assert true / 10 < last.residual_norm < 10 * true
+def test_lmafit_cuts_the_rank_only_once():
+    matrix = 1e3 * planted(rank=1, seed=1)[0] + planted(rank=1, seed=2)[0]
+    data = observations(planted(share=1, seed=3, noise=1)[1] * 1e-9 + matrix)
+    assert iterates(solvers.LMaFit(adapt_rank="decrease"), 12, 6, data)[-1].model.rank == 2
+
+
+def test_asd_sheds_the_errors_that_gather_in_its_residual(monkeypatch):
+    """The first residual is made wrong, as rounding would make it over many steps."""
+    shifts, exact = iter([1e-3]), Observations.residual
+
+    def drifted(data, model):
+        return exact(data, model) + next(shifts, 0) * data
+
+    monkeypatch.setattr(Observations, "residual", drifted)
+    matrix, gappy = planted(seed=1)
+    last = iterates(solvers.ASD(), 100, 2, observations(gappy))[-1]
+    assert_allclose(last.model.to_dense(), matrix, atol=1e-6)
 
 
 def test_scaled_asd_survives_factors_of_a_lower_rank():

@@ -120,5 +120,5 @@ def test_sets_transfer_is_the_papers_unless_other_columns_would_lose():
 @pytest.mark.parametrize(("ridge", "columns"), [(0, 4), (0.1, 40)])
 def test_columns_that_any_basis_fits_count_only_under_a_ridge(rng, ridge, columns):
     gappy = rng.standard_normal((10, 40))
-    gappy[2:, 4:] = np.nan
+    gappy[3:, 4:] = np.nan
     assert len(geodesic_at(gappy, qr(rng.standard_normal((10, 3)))[0], ridge).aa) == columns

@@ -12,7 +12,7 @@ import cf_lrmc
 from cf_lrmc import solvers
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.partial_svd import SparsePlusLowRank
-from cf_lrmc.solvers.truncated import admm, apgl
+from cf_lrmc.solvers.truncated import admm, apgl, base
 from cf_lrmc.solvers.truncated.base import Workspace
 from tests.helpers import planted, stars, trainset
 from tests.solvers.textbook import (
@@ -241,3 +241,9 @@ def test_the_r_leading_directions_stay_even_where_they_are_shrunk_to_zero():
     work = Workspace(DATA, RANK, False, np.random.default_rng(0))
     cancelling = LowRank(*bases(M))
     assert len(work.prox(SparsePlusLowRank(0 * DATA, -0.5 * cancelling), 1).s) == RANK
+
+
+def test_admm_may_stall_once_x_has_no_room_to_grow(monkeypatch):
+    monkeypatch.setattr(base, "largest_determined_rank", lambda _: -5)  # a cap of 2r + 5
+    done = complete(planted(noise=1)[1], "tnnr-admm", rank=1, tol=0.05, max_iter=200)
+    assert (done.stop_reason, done.left.shape[1]) == ("stalled", 7)
