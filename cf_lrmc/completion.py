@@ -182,15 +182,14 @@ def _examine(solver: Solver, run: Run, data: Observations, rank: int | None, see
     residual = run.latest.residual_norm / (data.norm or 1)
     warn_if_unevenly_scaled(data, model)
 
-    if rank is None:
-        rank = max(numerical_rank(model), 1)
-        may_hold_noise = cut_short or rank > largest_determined_rank(data) / 2
-        if may_hold_noise and (confirmed := confirmed_rank(data, model, tolerance, rng)):
-            warn_if_undetermined(data, confirmed)
-            return
-    elif run.latest.model.rank < rank:  # the solver lowered it
-        rank = run.latest.model.rank
-    undetermined = warn_if_undetermined(data, rank)
+    width = run.latest.model.rank
+    if solver_chose := rank is None or width > rank:
+        width = max(numerical_rank(run.latest.model), 1)
+    may_hold_noise = solver_chose and (cut_short or width > largest_determined_rank(data) / 2)
+    if may_hold_noise and (confirmed := confirmed_rank(data, model, tolerance, rng)):
+        warn_if_undetermined(data, confirmed)
+        return
+    undetermined = warn_if_undetermined(data, width)
     if run.stop_reason == "diverged" or not data.norm:
         return
 
@@ -202,7 +201,7 @@ def _examine(solver: Solver, run: Run, data: Observations, rank: int | None, see
             ConvergenceWarning,
         )
     elif not undetermined:
-        with_biases = rank + model.rank - run.latest.model.rank
+        with_biases = width + model.rank - run.latest.model.rank
         if flaw := find_flaw(data, model, with_biases, tolerance, rng):
             remedies = ["a higher max_iter"] * cut_short + ["another rank"]
             remedies += ["matrix-irls (the most robust)"] * (solver.name != "matrix-irls")

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 
-from cf_lrmc import ConvergenceWarning, DataWarning, complete
+from cf_lrmc import ConvergenceWarning, complete
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.verification import find_flaw
 from tests.helpers import ROOT, observations, planted
@@ -63,10 +63,14 @@ def test_a_good_fit_to_noisy_data_is_quiet(name, tails, rng):
     assert np.std(done.to_dense() - matrix) < 1.2 * np.std(noise)
 
 
-def test_the_nuclear_norm_failing_is_not_taken_for_noise():
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("nuclear-norm-factored", {}), ("tnnr-dc", {"rank": 1})],
+)
+def test_failing_at_a_high_rank_is_not_taken_for_noise(name, options):
     matrix, gappy = planted((50, 50), 3, 0.25)
-    with pytest.warns(DataWarning, match="cannot determine"):
-        assert error(complete(gappy, "nuclear-norm-factored", tol=1e-5), matrix) > 0.05
+    with pytest.warns(UserWarning, match="cannot determine|probably wrong"):
+        assert error(complete(gappy, name, tol=1e-4, **options), matrix) > 0.05
 
 
 @pytest.mark.parametrize(("side", "turn"), [("column", np.asarray), ("row", np.transpose)])

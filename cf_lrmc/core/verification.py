@@ -40,7 +40,7 @@ def find_flaw(
     data: Observations, model: LowRank, rank: int, tolerance: float, rng: np.random.Generator
 ) -> str | None:
     """What shows that a fit of this rank is off by more than the noise and `tolerance`, if any."""
-    moved, noise = _refit(data, model, rank)
+    moved, noise = _refit(data, model, rank, tolerance)
     if moved > max(_NOISE_MULTIPLE * noise, tolerance):
         return (
             f"refitting it moves the entries by {moved:.1e} of their size, which noise of "
@@ -67,7 +67,7 @@ def confirmed_rank(
     return reference.rank if error < _PREDICTIVE and agrees else None
 
 
-def _refit(data: Observations, model: LowRank, rank: int) -> tuple[float, float]:
+def _refit(data: Observations, model: LowRank, rank: int, tolerance: float) -> tuple[float, float]:
     """How far a cautious refit moves the entries, and the noise that it finds in them.
 
     It alternates ridge regressions, with a ridge the size of the noise. They remove whatever no
@@ -82,7 +82,7 @@ def _refit(data: Observations, model: LowRank, rank: int) -> tuple[float, float]
             ridges = _RIDGE * max(noise, _LEAST_NOISE) * np.sqrt(side.pattern.counts + 1)
             fit = LowRank(fit.right, side.regress(fit.right, ridges)).svd().matrix()
         previous, noise = noise, data.residual(fit).norm / root_spare
-        if noise > _SLOW_PROGRESS * previous or noise < NEGLIGIBLE / 10:
+        if noise > _SLOW_PROGRESS * previous or noise < tolerance / 5:
             break
     return _gap(fit, model), noise
 

@@ -1,6 +1,7 @@
 """Partly observed matrices as users give them."""
 
 import math
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -79,25 +80,28 @@ def warn_if_undetermined(data: Observations, rank: int) -> bool:
 
 def warn_if_unevenly_scaled(data: Observations, model: LowRank) -> None:
     """Advise scaling if some columns or rows dwarf the others, which are not fitted exactly."""
-    for name, side, fit in (("column", data.T, model.T), ("row", data, model)):
-        squares, nonzero = _row_squares(side), side.subset(side.values != 0)
-        if not len(filled := np.flatnonzero(squares)):
-            return
-        # Geometric means, so that one huge row does not make its columns look huge.
-        logs = nonzero.with_values(np.log(np.abs(nonzero.values))).row_sums()
-        sizes = np.exp(logs[filled] / nonzero.pattern.counts[filled])
-        if len(small := filled[_UNEVEN * sizes < sizes.max()]) < len(filled) / 4:
-            continue
-        misfit = np.median(np.sqrt(_row_squares(side.residual(fit))[small] / squares[small]))
-        if misfit > _WELL_FITTED:
-            warn(
-                f"{name.title()} {filled[sizes.argmax()]} is over {_UNEVEN} times as large as "
-                f"{len(small):,} other {name}s, which the fit neglects: it misses their entries by "
-                f"{misfit:.1e} of their size. If they are in different units, divide each {name} "
-                "by its root mean square before completing, and multiply back afterwards."
-            )
-            return
+    # One huge row makes its columns look large too, so the more uneven side is the cause.
+    sides = ("column", data.T, model.T), ("row", data, model)
+    spread, (name, side, fit) = max(((_spread(each[1]), each) for each in sides), key=itemgetter(0))
+    if spread <= _UNEVEN:
+        return
+    sizes = _row_sizes(side)
+    small = (sizes > 0) & (_UNEVEN * sizes < sizes.max())
+    misfit = np.median(_row_sizes(side.residual(fit))[small] / sizes[small])
+    if misfit > _WELL_FITTED:
+        warn(
+            f"{name.title()} {sizes.argmax()} is over {_UNEVEN} times as large as {small.sum():,} "
+            f"other {name}s, which the fit neglects: it misses their entries by {misfit:.1e} of "
+            f"their size. If they are in different units, divide each {name} by its root mean "
+            "square before completing, and multiply back afterwards."
+        )
 
 
-def _row_squares(data: Observations) -> Floats:
-    return data.with_values(np.square(data.values)).row_sums()
+def _spread(data: Observations) -> float:
+    sizes = _row_sizes(data)
+    return float(sizes.max() / np.quantile(sizes[sizes > 0], 0.25)) if sizes.any() else 1.0
+
+
+def _row_sizes(data: Observations) -> Floats:
+    squares = data.with_values(np.square(data.values)).row_sums()
+    return np.sqrt(squares / np.maximum(data.pattern.counts, 1))
