@@ -110,10 +110,17 @@ def _parts(cost: int) -> int:
 
 
 def _run(work: Callable[[int, int], None], bounds: list[int]) -> None:
+    def alone(start: int, stop: int) -> None:
+        token = _thread_count.set(1)  # work that asked the pool for help could wait for itself
+        try:
+            work(start, stop)
+        finally:
+            _thread_count.reset(token)
+
     own, *others = pairwise(bounds)
-    futures = [_process.pool.submit(work, *part) for part in others]
+    futures = [_process.pool.submit(alone, *part) for part in others]
     try:
-        work(*own)
+        alone(*own)
     except BaseException:
         wait(futures)
         raise

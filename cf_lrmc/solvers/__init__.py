@@ -2,6 +2,7 @@
 
 from cf_lrmc.solvers.alternating.als import ALS as ALS
 from cf_lrmc.solvers.alternating.asd import ASD as ASD
+from cf_lrmc.solvers.alternating.implicit_als import ImplicitALS as ImplicitALS
 from cf_lrmc.solvers.alternating.lmafit import LMaFit as LMaFit
 from cf_lrmc.solvers.alternating.power_factorization import PowerFactorization as PowerFactorization
 from cf_lrmc.solvers.bayesian.bayesian_mf import BayesianMF as BayesianMF

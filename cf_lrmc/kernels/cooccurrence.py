@@ -1,0 +1,91 @@
+"""For each item, the items that most often stand near it in users' histories."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cf_lrmc.kernels.grouping import group
+from cf_lrmc.kernels.heaps import is_worse, replace_worst
+from cf_lrmc.kernels.jit import Floats, Ints, kernel, plain
+from cf_lrmc.kernels.threads import over_rows
+
+# A popular item is judged by this many of its users, evenly spread, which bounds its work.
+_MOST_USERS = 3000
+
+
+class Sequences(NamedTuple):
+    """All histories end to end, each oldest first, and the places at which each item stands."""
+
+    indptr: Ints
+    items: Ints
+    weights: Floats
+    owners: Ints
+    item_indptr: Ints
+    places: Ints
+
+    @staticmethod
+    def of(indptr: Ints, items: Ints, weights: Floats, n_items: int) -> "Sequences":
+        owners = np.repeat(np.arange(len(indptr) - 1, dtype=np.int32), np.diff(indptr))
+        return Sequences(indptr, items, plain(weights, np.float32), owners, *group(items, n_items))
+
+
+def strongest_companions(
+    sequences: Sequences, window: Floats, user_weights: Floats, discounts: Floats, count: int
+) -> tuple[Ints, Floats]:
+    """Each item's `count` strongest companions and their sums, or -1 and 0, in no order.
+
+    An item j that stands d places after i in a history adds `user_weights[user] * window[reach +
+    d]` times their two weights to the sum for j in row i, where `window` has 2 reach + 1 values.
+    The sums are then multiplied by `discounts[j]`. One row of sums exists at a time.
+    """
+    size = len(discounts)
+    found, sums = np.full((size, count), -1, np.int32), np.zeros((size, count), np.float32)
+    used = np.flatnonzero(window)
+    reach = np.array([used[0], used[-1] + 1, len(window) // 2])
+    numbers = [plain(each, np.float32) for each in (window, user_weights, discounts)]
+
+    def work(start: int, stop: int) -> None:
+        scratch = np.zeros(size, np.float32), np.empty(size + 1, np.int32)
+        _strongest(found, sums, sequences, reach, *numbers, *scratch, start, stop)
+
+    loads = np.r_[0, np.minimum(np.diff(sequences.item_indptr), _MOST_USERS).cumsum()]
+    over_rows(work, loads, 16 * len(used), row_overhead=8)
+    return found, sums
+
+
+@kernel
+def _strongest(
+    found: Ints,
+    sizes: Floats,
+    sequences: Sequences,
+    reach: Ints,
+    window: Floats,
+    user_weights: Floats,
+    discounts: Floats,
+    sums: Floats,
+    touched: Ints,
+    start: int,
+    stop: int,
+) -> None:
+    indptr, items, weights, owners, item_indptr, places = sequences
+    for item in range(start, stop):
+        users, reached = item_indptr[item + 1] - item_indptr[item], np.uintp(0)
+        sampled = min(users, _MOST_USERS)
+        for k in range(sampled):
+            place = places[item_indptr[item] + k * users // sampled]
+            user, origin = owners[place], place - reach[2]
+            weight = weights[place] * user_weights[user] * np.float32(users / sampled)
+            first, last = (
+                max(indptr[user], origin + reach[0]),
+                min(indptr[user + 1], origin + reach[1]),
+            )
+            for at in range(np.uintp(first), np.uintp(max(first, last))):
+                other = np.uint32(items[at])
+                before = sums[other]
+                sums[other] += weight * weights[at] * window[np.uintp(np.intp(at) - origin)]
+                touched[reached] = other
+                reached += np.uintp((before == 0) & (sums[other] != 0))
+        for other in touched[:reached]:
+            size, sums[other] = sums[other] * discounts[other], 0
+            if other != item and is_worse(sizes[item, 0], found[item, 0], size, other):
+                replace_worst(sizes[item], found[item], found.shape[1], size, other)

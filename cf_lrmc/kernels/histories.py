@@ -1,0 +1,43 @@
+"""From a log in the order of time to each user's distinct items, newest first."""
+
+import numpy as np
+
+from cf_lrmc.kernels.grouping import group
+from cf_lrmc.kernels.jit import Floats, Ints, kernel, plain
+
+
+def merge_repeats(
+    rows: Ints, columns: Ints, values: Floats, shape: tuple[int, int]
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """Compressed rows of the place of each pair's last event, its sum of values and its count."""
+    indptr, order = group(rows, shape[0])
+    last, (sums, counts) = np.empty(len(rows), np.int32), np.zeros((2, len(rows)), np.float32)
+    slots = np.full(shape[1], -1, np.int64)
+    events = order, plain(columns, np.int32), plain(values, np.float32)
+    _merge(indptr, last, sums, counts, slots, *events)
+    return indptr, last[: indptr[-1]], sums[: indptr[-1]], counts[: indptr[-1]]
+
+
+@kernel
+def _merge(
+    indptr: Ints,
+    last: Ints,
+    sums: Floats,
+    counts: Floats,
+    slots: Ints,
+    order: Ints,
+    columns: Ints,
+    values: Floats,
+) -> None:
+    size = first = 0
+    for row in range(len(indptr) - 1):
+        start = size
+        for k in range(indptr[row + 1] - 1, first - 1, -1):
+            event = order[k]
+            column = columns[event]
+            if slots[column] < start:
+                slots[column], last[size] = size, event
+                size += 1
+            sums[slots[column]] += values[event]
+            counts[slots[column]] += 1
+        first, indptr[row + 1] = indptr[row + 1], size
