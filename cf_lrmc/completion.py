@@ -23,7 +23,7 @@ from cf_lrmc.data.matrices import (
 from cf_lrmc.errors import ConvergenceWarning, ParameterError, warn
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.threads import using_threads
-from cf_lrmc.plugins.registry import find_algorithm
+from cf_lrmc.plugins.registry import find_solver
 from cf_lrmc.solvers.base import Solver
 
 # A run that converges to `tol` may be this many times as far off, and still be what was asked for.
@@ -146,7 +146,7 @@ def complete(
                [2., 4., 6.],
                [3., 6., 9.]])
     """
-    solver = find_algorithm(algorithm)._solver_class(**parameters)
+    solver = find_solver(algorithm)(**parameters)
     seed = solver._draw_seed()
     with using_threads(solver.n_threads):
         data = observe(matrix)

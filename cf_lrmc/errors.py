@@ -48,3 +48,9 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the `{extra}` extra: "
             f"run `pip install '.[{extra}]'` in the cf-lrmc checkout."
         ) from error
+
+
+def no_attribute(algorithm: object, name: str, needs_fit: bool) -> AttributeError:
+    if needs_fit:
+        return NotFittedError(f"This {type(algorithm).__name__} is not fitted yet: call fit().")
+    return AttributeError(f"{type(algorithm).__name__!r} object has no attribute {name!r}")

@@ -3,12 +3,18 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+Advance = Callable[[str], None]
+
+
+def unshown(status: str) -> None:
+    """Counts a step for nobody."""
+
 
 @contextmanager
-def progress_bar(label: str, total: int | None, shown: bool) -> Iterator[Callable[[str], None]]:
+def progress_bar(label: str, total: int | None, shown: bool) -> Iterator[Advance]:
     """Give a function that counts one step and shows a status beside the bar."""
     if not shown:
-        yield lambda _status: None
+        yield unshown
         return
 
     from rich import progress  # only when shown: it is slow to import

@@ -98,3 +98,27 @@ def first_fold(ratings, folds=5):
 
 def synthetic(*sizes):
     return cf_lrmc.Ratings(synthetic_ratings(*sizes))
+
+
+def clubs(users=300, items=90, each=10, seed=0):
+    """A log in which everyone has `each` items of their own third of the catalogue."""
+    rng = np.random.default_rng(seed)
+    rows = [(u, 3 * i + u % 3) for u in range(users) for i in rng.choice(items // 3, each, False)]
+    return pd.DataFrame(rows, columns=["user", "item"])
+
+
+def walks(users=400, items=60, length=8, seed=0):
+    """A log in which each item is followed by the next, wherever and whenever a user starts."""
+    rng = np.random.default_rng(seed)
+    starts = zip(rng.integers(items, size=users), rng.integers(1000, size=users), strict=True)
+    rows = [
+        (user, (first + step) % items, time + 40 * step)
+        for user, (first, time) in enumerate(starts)
+        for step in range(length)
+    ]
+    return pd.DataFrame(rows, columns=["user", "item", "timestamp"])
+
+
+def lists_of(frame, weights=None, **options):
+    events = cf_lrmc.load_events(frame, **weights or {})
+    return cf_lrmc.ImplicitALS(rank=8).fit(events).to_recommender(**options)

@@ -3,6 +3,8 @@
 import pandas as pd
 
 from cf_lrmc.data.faces import FaceWithFeatures
+from cf_lrmc.data.interactions import Interactions
+from cf_lrmc.data.ratings import Ratings
 
 
 class Events(FaceWithFeatures):
@@ -30,3 +32,7 @@ class Events(FaceWithFeatures):
             0     1     7     1.0
         """
         return self._table.to_frame("weight")
+
+
+def face_of(table: Interactions) -> Ratings | Events:
+    return Ratings(table) if table.scale else Events(table)

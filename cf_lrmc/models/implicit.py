@@ -1,9 +1,4 @@
-"""Which items a user would choose at all: a weighted low-rank completion of who rated what.
-
-Objective: the squared distance of L Q' from 0 where there is no rating, and 1 + alpha times that
-from 1 where there is, plus reg (|L|^2 + |Q|^2). Hu, Koren and Volinsky, "Collaborative
-filtering for implicit feedback datasets", 2008.
-"""
+"""Which items a user would choose at all: a weighted low-rank completion of who had what."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,25 +8,34 @@ import numpy as np
 
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations, Pattern
-from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.kernels.implicit import refine_implicit_rows
+from cf_lrmc.kernels.jit import Floats
+from cf_lrmc.kernels.simd import aligned_zeros, padded
+from cf_lrmc.models.histories import Opinions
+
+_FOLD_IN_STEPS = 4
 
 
 class ImplicitSettings(NamedTuple):
+    """The parameters of the solver `ImplicitALS`."""
+
     rank: int
     reg: float
     alpha: float
-    # The target for a liked item is 1 + tilt / 2, and for any other rated item 1 - tilt / 2.
-    tilt: float
-
-    def targets(self, liked: Floats) -> Floats:
-        """What to regress on, once the zeros have been folded into the ridge."""
-        return np.asarray((1 + self.tilt * (liked - 0.5)) * (1 + self.alpha) / self.alpha)
 
 
 @dataclass(frozen=True, eq=False)
 class ImplicitModel:
+    """Factors as the solver leaves them, with those of the items orthogonal.
+
+    A model from a file of format 1 has a `tilt` instead, and any factors. Each of its ratings has
+    the strength 1, and the target 1 + tilt / 2 if it is liked and 1 - tilt / 2 if not.
+    """
+
     factors: LowRank
-    settings: ImplicitSettings
+    reg: float
+    alpha: float
+    tilt: float | None = None
 
     @cached_property
     def average_user(self) -> Floats:
@@ -39,23 +43,34 @@ class ImplicitModel:
         average: Floats = self.factors.left.mean(axis=0)
         return average
 
-    def new_user(self, columns: Ints, liked: Floats) -> Floats:
-        """The factors that training would give a user who rated these items."""
-        whitened = self.factors.right[columns] @ self._whitening
-        pattern = Pattern(
-            np.array([0, len(columns)]), np.arange(len(columns), dtype=np.int32), (1, len(columns))
-        )
-        row = Observations(pattern, self.settings.targets(liked).astype(np.float32))
-        found: Floats = (
-            row.regress(whitened, np.full(1, 1 / self.settings.alpha)) @ self._whitening.T
-        )
-        return found
+    @cached_property
+    def padded_items(self) -> Floats:
+        return padded(self.factors.right, np.float32)
+
+    @cached_property
+    def squares(self) -> Floats:
+        """The diagonal of the padded item factors' Gram matrix."""
+        return np.asarray(np.einsum("ij,ij->j", self.padded_items, self.padded_items))
+
+    def fold_in(self, pattern: Pattern, opinions: Opinions) -> Floats:
+        """The padded factors that training would give users with these histories."""
+        factors = aligned_zeros(pattern.shape[0], self.factors.rank, np.float32)
+        if self.tilt is None:
+            entries = pattern.indptr, pattern.indices, opinions.strengths
+            items = self.padded_items, self.squares
+            refine_implicit_rows(factors, *entries, *items, self.reg, self.alpha, _FOLD_IN_STEPS)
+            return factors
+        # Where Q'Q + reg I is the identity, all the zeros together act as a plain ridge.
+        targets = (1 + self.tilt * (opinions.likes - 0.5)) * (1 + self.alpha) / self.alpha
+        own = Pattern(pattern.indptr, np.arange(len(targets), dtype=np.int32), pattern.shape)
+        whitened = self.factors.right[pattern.indices] @ self._whitening
+        ridges = np.full(len(factors), 1 / self.alpha)
+        found = Observations(own, targets.astype(np.float32)).regress(whitened, ridges)
+        factors[:, : self.factors.rank] = found @ self._whitening.T
+        return factors
 
     @cached_property
     def _whitening(self) -> Floats:
-        return np.linalg.inv(gram_root(self.factors.right, self.settings.reg)).T
-
-
-def gram_root(factors: Floats, ridge: float) -> Floats:
-    gram = factors.T @ factors + ridge * np.eye(factors.shape[1])
-    return np.linalg.cholesky(gram).astype(factors.dtype)
+        items = self.factors.right
+        powers, axes = np.linalg.eigh((items.T @ items).astype(np.float64))
+        return np.asarray(axes / np.sqrt(np.maximum(powers, 0) + self.reg), np.float32)

@@ -8,10 +8,12 @@ import numpy as np
 
 from cf_lrmc.core.observations import Pattern
 from cf_lrmc.data.ids import Ids
-from cf_lrmc.data.scale import Rounding
+from cf_lrmc.data.scale import Rounding, Scale
 from cf_lrmc.kernels.jit import Ints
+from cf_lrmc.models.histories import Histories, Thresholds
 from cf_lrmc.models.implicit import ImplicitModel
 from cf_lrmc.models.ratings import RatingModel
+from cf_lrmc.models.reranker import Reranker
 
 
 class Provenance(NamedTuple):
@@ -22,18 +24,23 @@ class Provenance(NamedTuple):
 
 
 class Likes(NamedTuple):
-    """P(like): the chance that a normal rating around its estimate reaches `threshold`."""
+    """How ratings are read. P(like) is the chance that a normal rating reaches `threshold`."""
 
+    scale: Scale
     threshold: float
     noise: float
-    power: float  # of P(like) in an item's relevance
+    power: float  # of P(like) in an item's relevance, where there is no reranker
+    disliked: float  # ratings up to here
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return Thresholds(self.disliked, self.threshold)
 
 
 class RatingPart(NamedTuple):
-    """What only a model of ratings can do."""
+    """What it takes to predict ratings."""
 
     model: RatingModel
-    likes: Likes
     rounding: Rounding
 
 
@@ -44,8 +51,11 @@ class TrainedModel:
     items: Ids
     seen: Pattern  # with sorted columns
     implicit: ImplicitModel
+    likes: Likes | None  # None for a model of events
     ratings: RatingPart | None
     titles: list[str | None] | None = None
+    histories: Histories | None = None  # which a file of format 1 lacks
+    reranker: Reranker | None = None
 
     @cached_property
     def popularity(self) -> Ints:

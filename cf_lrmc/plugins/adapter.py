@@ -1,7 +1,6 @@
 """The fitting half of Surprise's `AlgoBase` contract, written once for every solver."""
 
 import math
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -17,33 +16,30 @@ from cf_lrmc.core.parameters import (
     Count,
     NonNegative,
     annotations,
-    parameters,
     plain_parameters,
     validate,
 )
-from cf_lrmc.data.interactions import Interactions, table_of
+from cf_lrmc.data.interactions import Face, Interactions, table_of
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.data.scale import PlainRounding
 from cf_lrmc.data.trainsets import LazyTrainset, from_trainset
-from cf_lrmc.errors import NotFittedError, ParameterError, warn
+from cf_lrmc.errors import DataError, ParameterError, no_attribute, warn
 from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.models.ratings import RatingModel
-from cf_lrmc.models.titles import Titles, align_titles
-from cf_lrmc.models.trained import Provenance
+from cf_lrmc.models.trained import Provenance, TrainedModel
+from cf_lrmc.plugins.listing import Listing
 from cf_lrmc.plugins.predicting import Predictor
-from cf_lrmc.recommend.lister import Lister
-from cf_lrmc.recommend.recommender import Recommender
 from cf_lrmc.solvers.base import Solver, check_applicable, draw_seed, parametrised, solver_class
 from cf_lrmc.storage import pickling
-from cf_lrmc.training.lists import train_lists
+from cf_lrmc.training.lists import ListOptions, train_lists
 from cf_lrmc.training.recipe import Fit, fit_with_recipe
 
-_FITTED = {"_fitted", "_model", "_lister", "trainset", "bu", "bi", "pu", "qi", "history_"}
+_FITTED = {"_fitted", "_model", "_table", "_lists", "trainset", "bu", "bi", "pu", "qi", "history_"}
 
 
 @parametrised
-class Plugin(Predictor):
+class Plugin(Predictor, Listing):
     """A solver as a Surprise algorithm.
 
     Args:
@@ -70,7 +66,6 @@ class Plugin(Predictor):
     def __post_init__(self) -> None:
         validate(self)
         surprise.AlgoBase.__init__(self)
-        self._lister: Lister | None = None
 
     def fit(
         self, trainset: surprise.Trainset | Ratings, warm_start: "Plugin | None" = None
@@ -127,64 +122,29 @@ class Plugin(Predictor):
         """A row for each iteration of the final fit."""
         return pd.DataFrame(self._fitted.history)
 
-    def to_recommender(self, titles: Titles | None = None) -> Recommender:
-        """Make top-N lists from this fit, and a model to save and serve.
+    def _train_lists(self, options: ListOptions) -> TrainedModel:
+        if self._overrides("estimate", "predict"):
+            warn(
+                f"Lists and model files use the factors of {type(self).__name__}, and not its "
+                "own estimate or predict."
+            )
+        fitted_with, fitted = (
+            self._fitted.parameters,
+            (self._model, self._fitted.parameters["rounding"]),
+        )
+        seed = draw_seed(fitted_with.get("random_state", self.random_state))
+        provenance = Provenance(self.name, fitted_with)
+        return train_lists(self._table, fitted, provenance, options, seed, self.verbose)
 
-        The first call learns which items users choose, which takes longer than `fit` itself.
-
-        Args:
-            titles: a dict or Series from item to title. By default, those of the `Ratings`.
-
-        Returns:
-            A recommender, which does not change when the algorithm is fitted again.
-
-        Raises:
-            NotFittedError: `fit` has not been called.
-
-        Examples:
-            >>> algo.to_recommender()
-            <Recommender: als, 1,000 users, 1,500 items>
-        """
-        table, _, _, fitted_with = self._fitted
-        # Unlike the other parameters, the rounding may be set after the fit.
-        provenance = Provenance(self.name, fitted_with | {"rounding": self.rounding})
-        table.rating_scale.check_rounding(self.rounding)
-        if not self._lister:
-            if self._overrides("estimate", "predict"):
-                warn(
-                    f"Lists and model files use the factors of {type(self).__name__}, and not its "
-                    "own estimate or predict."
-                )
-            seed = draw_seed(fitted_with.get("random_state", getattr(self, "random_state", 0)))
-            with using_threads(self.n_threads):
-                model = train_lists(table, self._model, self.rounding, provenance, seed)
-            self._lister = Lister(model, self.n_threads)
-        model = self._lister.model
-        if model.ratings and model.ratings.rounding != self.rounding:
-            ratings = model.ratings._replace(rounding=self.rounding)
-            model = replace(model, ratings=ratings, provenance=provenance)
-            self._lister = Lister(model, self.n_threads)
-        if titles is None:
-            return Recommender(self._lister)
-        titled = replace(model, titles=align_titles(titles, model.items))
-        return Recommender(Lister(titled, self.n_threads))
-
-    def recommend(self, user: Hashable, n: int = 10, **options: Any) -> pd.DataFrame:
-        """List the best items for a user. This is short for `to_recommender().recommend(...)`.
-
-        Args:
-            user: a raw id.
-            n: the length of the list.
-            **options: those of `Recommender.recommend`.
-
-        Returns:
-            A DataFrame of items, best first.
-
-        Examples:
-            >>> len(algo.recommend(1, n=3))
-            3
-        """
-        return self.to_recommender().recommend(user, n, **options)
+    def _refreshed(self, model: TrainedModel) -> TrainedModel:
+        if not model.ratings or model.ratings.rounding == self.rounding:
+            return model
+        self._table.rating_scale.check_rounding(self.rounding)
+        provenance = Provenance(
+            self.name, model.provenance.parameters | {"rounding": self.rounding}
+        )
+        ratings = model.ratings._replace(rounding=self.rounding)
+        return replace(model, ratings=ratings, provenance=provenance)
 
     def _solver(self, table: Interactions) -> Solver:
         return solver_class(type(self))(**self._solver_parameters(table))
@@ -213,10 +173,10 @@ class Plugin(Predictor):
         )
         return RatingModel.of(table, mean, (bu, bi), LowRank(left, right))
 
-    def _adopt(self, fitted: pickling.Fitted) -> None:
+    def _adopt(self, fitted: pickling.Fitted[RatingModel]) -> None:
         table, model = fitted.table, fitted.model
         self._fitted, self._model = fitted, model.with_stand_ins(table.rows, table.columns)
-        self._lister = None
+        self._table, self._lists = table, None
         self.trainset = LazyTrainset(table)
         self.bu: Floats = model.user_biases
         self.bi: Floats = model.item_biases
@@ -226,14 +186,10 @@ class Plugin(Predictor):
     if not TYPE_CHECKING:  # with it, a type checker would let any attribute pass
 
         def __getattr__(self, name: str) -> Any:
-            if name in _FITTED:
-                raise NotFittedError(f"This {type(self).__name__} is not fitted yet: call fit().")
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            raise no_attribute(self, name, name in _FITTED)
 
     def __getstate__(self) -> dict[str, Any]:
-        own = parameters(self)
-        settings = {k: v for k, v in vars(self).items() if k not in _FITTED and k not in own}
-        return pickling.to_state(own, settings, vars(self).get("_fitted"))
+        return pickling.to_state(self, _FITTED, vars(self).get("_fitted"))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         attributes, fitted = pickling.from_state(state)
@@ -243,6 +199,10 @@ class Plugin(Predictor):
 
 
 def _as_table(data: object) -> Interactions:
+    if isinstance(data, Face) and not isinstance(data, Ratings):
+        raise DataError(
+            "These are events, with no ratings to predict. Fit cf_lrmc.ImplicitALS (implicit-als)."
+        )
     if isinstance(data, Ratings):
         return table_of(data)
     if isinstance(data, surprise.Trainset):

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Any, Literal, TypeVar, dataclass_transform
+from typing import Any, Literal, TypeVar, dataclass_transform, get_args
 
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.plugins.adapter import Plugin
@@ -21,7 +21,6 @@ def registered(cls: Algorithm) -> Algorithm:
     """Register a subclass of a solver, with the parameters and the documentation of both."""
     solver = solver_class(cls)
     _REGISTRY[solver.name] = parametrised(cls)
-    _REGISTRY[solver.name]._solver_class = solver
     cls.__doc__ = compose(cls, solver, Plugin)
     explain_keywords(cls)
     return cls
@@ -32,17 +31,33 @@ def feedback_of(cls: type) -> Feedback:
     return "explicit" if issubclass(cls, Plugin) else "implicit"
 
 
-def algorithms() -> dict[str, type[Plugin]]:
+def algorithms(feedback: Feedback = "explicit") -> dict[str, type[Any]]:
     """List the algorithms.
+
+    Args:
+        feedback: "explicit" for the Surprise plugins, which predict ratings, or "implicit" for
+            the algorithms that learn from events.
 
     Returns:
         Each one's class, under the name that the command line and `complete` take.
+
+    Raises:
+        ParameterError: there is no such kind of feedback.
 
     Examples:
         >>> cf_lrmc.algorithms()["soft-impute"] is cf_lrmc.SoftImpute
         True
     """
-    return {name: cls for name, cls in sorted(_REGISTRY.items()) if feedback_of(cls) == "explicit"}
+    if feedback not in get_args(Feedback):
+        raise ParameterError(f'feedback must be "explicit" or "implicit", not {feedback!r}.')
+    return {name: cls for name, cls in sorted(_REGISTRY.items()) if feedback_of(cls) == feedback}
+
+
+def find_solver(name: str) -> type[Solver]:
+    """The bare solver of that name, for completing a matrix."""
+    if feedback_of(cls := find_algorithm(name)) == "implicit":
+        raise ParameterError(f"{name} learns from events, and completes no matrix. Try als.")
+    return solver_class(cls)
 
 
 def find_algorithm(name: str, others: Iterable[str] = ()) -> type[Any]:

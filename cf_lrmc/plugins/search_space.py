@@ -8,6 +8,8 @@ from cf_lrmc.solvers.base import Solver
 
 _REACH = 4
 _RANKS = 2, 64
+# These default to a search of their own, so they have no number to centre a range on.
+_IMPLICIT = {"rank": (16, 512), "reg": (1.0, 1000.0), "alpha": (0.5, 200.0)}
 
 
 class Range(NamedTuple):
@@ -20,8 +22,10 @@ class Range(NamedTuple):
         return f"{self.low:.3g} to {self.high:.3g}"
 
 
-def search_space(cls: type[Plugin]) -> dict[str, Range | list[Any]]:
+def search_space(cls: type[Any]) -> dict[str, Range | list[Any]]:
     """The rank, the algorithm's own choices, and its own positive numbers around their defaults."""
+    if not issubclass(cls, Plugin):
+        return {name: Range(*ends) for name, ends in _IMPLICIT.items()}
     space: dict[str, Range | list[Any]] = {"rank": Range(*_RANKS)}
     common = annotations(Solver) | annotations(Plugin)
     for name, default in parameters(cls()).items():

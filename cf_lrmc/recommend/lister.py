@@ -15,6 +15,7 @@ from cf_lrmc.models.trained import RatingPart, TrainedModel
 from cf_lrmc.recommend.filters import Eligible, find_eligible
 from cf_lrmc.recommend.profiles import Profiles, fold_in
 from cf_lrmc.recommend.query import Query
+from cf_lrmc.recommend.reranking import RerankingScorer
 from cf_lrmc.recommend.scorers import FactorScorer, RatingScorer, Scorer
 from cf_lrmc.recommend.similarity import Similarity
 
@@ -115,7 +116,10 @@ class Lister:
 
     @cached_property
     def _by_relevance(self) -> Scorer:
-        return FactorScorer(self.model.implicit, self.model.ratings)
+        model = self.model
+        if not model.reranker:
+            return FactorScorer(model.implicit, model.likes, model.ratings and model.ratings.model)
+        return RerankingScorer(model.implicit, model.reranker, model.likes)
 
     @cached_property
     def _by_rating(self) -> Scorer:

@@ -9,6 +9,8 @@ import numpy as np
 from cf_lrmc.errors import ParameterError
 
 By = Literal["relevance", "rating"]
+# `{item: rating or weight}`, or for events just the items; oldest first.
+History = Mapping[Any, float] | Iterable[Hashable]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +22,7 @@ class Query:
     """
 
     users: Iterable[Hashable] | None = None
-    history: Mapping[Any, float] | None = None
+    history: History | None = None
     n: int = 10
     by: By = "relevance"
     exclude: Iterable[Hashable] = ()

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import pandas as pd
 
@@ -12,7 +11,7 @@ from cf_lrmc.errors import ParameterError
 from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.recommend.frames import many_lists, one_list, to_frame
 from cf_lrmc.recommend.lister import Lister
-from cf_lrmc.recommend.query import By, Query
+from cf_lrmc.recommend.query import By, History, Query
 from cf_lrmc.storage.model_file import read_model, write_model
 
 
@@ -21,8 +20,9 @@ class Recommender:
 
     Get one from an algorithm's `to_recommender()`, or from `Recommender.load(path)`.
 
-    A list is a DataFrame, best first, with `item`, `score`, the predicted `rating`, and `title`
-    where there are titles. Its `attrs["cold"]` says that nothing was known of the user, and
+    A list is a DataFrame, best first, with `item`, `score`, the predicted `rating` (unless the
+    model is one of events), and `title` where there are titles.
+    Its `attrs["cold"]` says that nothing was known of the user, and
     `attrs["unknown_items"]` holds the items in the request that the model does not know. A list
     with fewer items than were asked for has the reason in `attrs["short"]`.
 
@@ -53,7 +53,7 @@ class Recommender:
             The rating of each pair, clipped to the scale and rounded as the plugin would.
 
         Raises:
-            ParameterError: the two lists differ in length.
+            ParameterError: the two lists differ in length, or the model is one of events.
 
         Examples:
             >>> rec.predict([1, 1], [10, 20]).shape
@@ -104,7 +104,7 @@ class Recommender:
 
     def recommend_for(
         self,
-        ratings: Mapping[Any, float],
+        ratings: History,
         n: int = 10,
         by: By = "relevance",
         exclude: Iterable[Hashable] = (),
@@ -114,7 +114,8 @@ class Recommender:
         """List the best items for someone who was not in the training data.
 
         Args:
-            ratings: `{item: rating}`.
+            ratings: `{item: rating}`. For a model of events, `{item: weight}` or a list of items.
+                The oldest comes first.
             n: the length of the list.
             by: the order, as in `recommend`.
             exclude: items to leave out.
@@ -133,7 +134,7 @@ class Recommender:
             {'cold': False, 'unknown_items': ['no such item']}
         """
         if ratings is None:
-            raise ParameterError("A new user's ratings are a mapping, such as {item: 4.0}.")
+            raise ParameterError("Give a new user's ratings, such as {item: 4.0}, or their items.")
         query = Query(
             history=ratings,
             n=n,
@@ -145,7 +146,14 @@ class Recommender:
         return one_list(self._lister, query)
 
     def recommend_all(
-        self, n: int = 10, users: Iterable[Hashable] | None = None, by: By = "relevance"
+        self,
+        n: int = 10,
+        users: Iterable[Hashable] | None = None,
+        by: By = "relevance",
+        *,
+        exclude: Iterable[Hashable] = (),
+        candidates: Iterable[Hashable] | None = None,
+        include_seen: bool = False,
     ) -> pd.DataFrame:
         """List the best items for many users at once, which is far faster than one by one.
 
@@ -153,6 +161,9 @@ class Recommender:
             n: the length of each list.
             users: raw ids. By default, everyone in the training data.
             by: the order, as in `recommend`.
+            exclude: items to leave out.
+            candidates: the only items to choose from.
+            include_seen: also list items that the user has had.
 
         Returns:
             The lists one after another, with the columns `user` and `rank` in front.
@@ -164,7 +175,15 @@ class Recommender:
             >>> rec.recommend_all(n=2, users=[1, 2])[["user", "rank"]].to_numpy().tolist()
             [[1, 1], [1, 2], [2, 1], [2, 2]]
         """
-        return many_lists(self._lister, Query(users=users, n=n, by=by))
+        query = Query(
+            users=users,
+            n=n,
+            by=by,
+            exclude=exclude,
+            candidates=candidates,
+            include_seen=include_seen,
+        )
+        return many_lists(self._lister, query)
 
     def similar_items(self, item: Hashable, n: int = 10) -> pd.DataFrame:
         """List the items most like one.

@@ -23,7 +23,7 @@ from cf_lrmc.recommend.recommender import Recommender
 from cf_lrmc.spark.frames import by_position, check_classic
 from cf_lrmc.spark.ids import IdColumn, check_id_type, with_join_key
 from cf_lrmc.spark.scoring import BatchScorer, as_matrix
-from cf_lrmc.training.lists import train_lists
+from cf_lrmc.training.lists import ListOptions, train_lists
 
 VERSION = 1
 # What a Recommender takes at its peak, while it learns what users choose.
@@ -177,10 +177,10 @@ class SparkModel:
         factors = LowRank(left[:, :-1].copy(), right[:, :-1].copy())
         model = RatingModel.of(ratings, about["mean"], (left[:, -1], right[:, -1]), factors)
         provenance, seed = Provenance("als", parameters), parameters.get("random_state") or 0
+        options = ListOptions().settled(ratings)
         with using_threads(None):
-            return Recommender(
-                Lister(train_lists(ratings, model, self._rounding, provenance, seed))
-            )
+            trained = train_lists(ratings, (model, self._rounding), provenance, options, seed)
+        return Recommender(Lister(trained))
 
 
 def load(session: SparkSession, folder: str | os.PathLike[str]) -> SparkModel:

@@ -36,6 +36,13 @@ def read_titles(titles: Any, items: Ids) -> list[str | None] | None:
     return list(titles)
 
 
+def read_settings(reg: Any, alpha: Any, tilt: Any) -> tuple[float, float, float | None]:
+    """Those of the implicit model."""
+    require(all(1 / LARGEST < number <= LARGEST for number in (reg, alpha)), "a bad setting")
+    require(tilt is None or 0 <= tilt <= LARGEST, "a bad setting")
+    return float(reg), float(alpha), tilt
+
+
 class ArrayReader:
     """A file's arrays by name, each checked for its type, shape and size."""
 

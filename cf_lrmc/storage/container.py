@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cf_lrmc.atomic import replacing
 from cf_lrmc.errors import DataError
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES, MAX_HEADER_BYTES = 64 * 10**9, 2 * 10**9
 
 _MAGIC = b"\x89LRMC\r\n\x00"
@@ -27,7 +27,9 @@ _TYPES = ("<f4", "<f8", "<i4", "<i8")
 Arrays = dict[str, NDArray[Any]]
 
 
-def pack(path: str | os.PathLike[str], header: dict[str, Any], arrays: Arrays) -> None:
+def pack(
+    path: str | os.PathLike[str], version: int, header: dict[str, Any], arrays: Arrays
+) -> None:
     arrays = {name: np.asarray(a, a.dtype.newbyteorder("<"), "C") for name, a in arrays.items()}
     layout = [{"name": name, "type": a.dtype.str, "shape": a.shape} for name, a in arrays.items()]
     text = json.dumps(header | {"arrays": layout}, allow_nan=False).encode()
@@ -40,14 +42,14 @@ def pack(path: str | os.PathLike[str], header: dict[str, Any], arrays: Arrays) -
 
     digest = hashlib.sha256()
     with replacing(path) as file:
-        for part in (_PREFIX.pack(_MAGIC, VERSION, len(text), size), *parts):
+        for part in (_PREFIX.pack(_MAGIC, version, len(text), size), *parts):
             digest.update(part)
             file.write(part)
         file.write(digest.digest())
 
 
-def unpack(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays]:
-    """Raises `DataError` for damage, and other errors for a checksummed but malformed header."""
+def unpack(path: str | os.PathLike[str]) -> tuple[int, dict[str, Any], Arrays]:
+    """The version, header and arrays. Damage raises `DataError`, and a malformed header others."""
     with Path(path).expanduser().open("rb") as file:
         prefix, actual = file.read(_PREFIX.size), os.fstat(file.fileno()).st_size
         if not prefix.startswith(_MAGIC):
@@ -82,7 +84,7 @@ def unpack(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays]:
             raise ValueError(f"a bad layout of {entry['name']}")
         arrays[entry["name"]] = body[at : at + length].view(dtype).reshape(entry["shape"])
         at += length + -length % _ALIGNMENT
-    return header, arrays
+    return version, header, arrays
 
 
 def _check_limits(path: str | os.PathLike[str], size: int, header_size: int) -> None:

@@ -14,10 +14,23 @@ from cf_lrmc.storage.checks import LARGEST, ArrayReader, require
 from cf_lrmc.storage.container import Arrays
 
 
+def encode_likes(likes: Likes) -> dict[str, Any]:
+    scale, liked, noise, power, disliked = likes
+    return {"scale": scale, "liked": liked, "noise": noise, "liking": power, "disliked": disliked}
+
+
+def decode_likes(header: Mapping[str, Any]) -> Likes:
+    scale = Scale(*checked_scale(header["scale"]))
+    liked, disliked = header.get("liked", scale.liked), header.get("disliked", scale.low)
+    numbers = list(map(float, (liked, header["noise"], header["liking"], disliked)))
+    require(all(abs(number) <= _largest(scale) for number in numbers), "a bad number")
+    likes = Likes(scale, *numbers)
+    require(likes.noise > 0 and likes.power >= 0, "a bad setting")
+    return likes
+
+
 def encode_ratings(part: RatingPart) -> tuple[dict[str, Any], Arrays]:
-    model, likes, rounding = part
-    header = {"rounding": rounding, "scale": model.scale, "mean": model.mean}
-    header |= {"noise": likes.noise, "liked": likes.threshold, "liking": likes.power}
+    model, header = part.model, {"rounding": part.rounding, "mean": part.model.mean}
     arrays: Arrays = {
         "user_biases": model.user_biases,
         "item_biases": model.item_biases,
@@ -28,18 +41,13 @@ def encode_ratings(part: RatingPart) -> tuple[dict[str, Any], Arrays]:
 
 
 def decode_ratings(
-    header: Mapping[str, Any], arrays: Arrays, users: Ids, items: Ids, seen: Pattern
+    header: Mapping[str, Any], arrays: Arrays, users: Ids, items: Ids, seen: Pattern, scale: Scale
 ) -> RatingPart:
-    scale, rounding = Scale(*checked_scale(header["scale"])), header["rounding"]
+    rounding, mean = header["rounding"], float(header["mean"])
     require(rounding in get_args(Rounding), "an unknown rounding")
     require(rounding != "nearest" or scale.step, "no levels to round to")
-    largest = LARGEST * max(abs(scale.low), abs(scale.high), 1) ** 2
-    numbers = header["mean"], header.get("liked", scale.liked), header["noise"], header["liking"]
-    mean, *likes = map(float, numbers)
-    require(all(abs(number) <= largest for number in (mean, *likes)), "a bad number")
-    require(Likes(*likes).noise > 0 and Likes(*likes).power >= 0, "a bad setting")
-
-    reader = ArrayReader(arrays, largest)
+    require(abs(mean) <= _largest(scale), "a bad mean")
+    reader = ArrayReader(arrays, _largest(scale))
     model = RatingModel(
         users,
         items,
@@ -62,4 +70,8 @@ def decode_ratings(
         shares = reader.array("level_shares", np.float64, len(levels))
         require(usage.min() >= 0 and shares.min() > 1 / LARGEST, "a negative count of a level")
         reader.array("level_weights", np.float64, len(levels) + 4)
-    return RatingPart(model, Likes(*likes), rounding)
+    return RatingPart(model, rounding)
+
+
+def _largest(scale: Scale) -> float:
+    return LARGEST * max(abs(scale.low), abs(scale.high), 1) ** 2

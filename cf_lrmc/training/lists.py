@@ -1,35 +1,76 @@
-"""Learning what lists need, beside a model of ratings."""
+"""Everything that lists need, from a table of ratings or of events."""
 
-import numpy as np
+from typing import NamedTuple, get_args
 
-from cf_lrmc.core.observations import Pattern
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.scale import Rounding
+from cf_lrmc.errors import ParameterError, warn
+from cf_lrmc.models.histories import find_opinions
+from cf_lrmc.models.implicit import ImplicitModel, ImplicitSettings
 from cf_lrmc.models.ratings import RatingModel
+from cf_lrmc.models.reranker import Horizon
 from cf_lrmc.models.titles import align_titles
-from cf_lrmc.models.trained import Likes, Provenance, RatingPart, TrainedModel
-from cf_lrmc.training.implicit import fit_implicit
-from cf_lrmc.training.relevance import choose_settings
+from cf_lrmc.models.trained import Provenance, RatingPart, TrainedModel
+from cf_lrmc.progress import progress_bar
+from cf_lrmc.solvers.alternating.implicit_als import ImplicitALS
+from cf_lrmc.training.implicit import choose_settings, fit_implicit
+from cf_lrmc.training.likes import choose_power, find_likes
+from cf_lrmc.training.logs import Log, has_times
+from cf_lrmc.training.reranker import Task, learn_reranker
 
-# The error on new ratings, as a share of their spread. The training error would understate it.
-# On real ratings it lies between 0.75 and 0.95, and the tuned power absorbs the difference.
-_NOISE_SHARE = 0.8
+
+class ListOptions(NamedTuple):
+    """The arguments of `to_recommender` that change what is learnt."""
+
+    rerank: bool = True
+    horizon: Horizon | None = None
+
+    def settled(self, table: Interactions) -> "ListOptions":
+        if not isinstance(self.rerank, bool):
+            raise ParameterError(f"rerank must be True or False, not {self.rerank!r}.")
+        if self.horizon not in (None, *get_args(Horizon)):
+            raise ParameterError(f'horizon must be "next", "later" or "any", not {self.horizon!r}.')
+        if not self.rerank:
+            return ListOptions(False, "any")
+        if self.horizon not in (None, "any") and not has_times(table):
+            warn(
+                f'The data has no times, so horizon="{self.horizon}" takes the order of its rows '
+                "for the order of time. Name a column of times with timestamp=."
+            )
+        return ListOptions(True, self.horizon or ("later" if has_times(table) else "any"))
 
 
 def train_lists(
-    table: Interactions, model: RatingModel, rounding: Rounding, provenance: Provenance, seed: int
+    table: Interactions,
+    fitted: tuple[RatingModel, Rounding] | ImplicitModel,
+    provenance: Provenance,
+    options: ListOptions,
+    seed: int,
+    verbose: bool = False,
 ) -> TrainedModel:
-    """Learn which items users choose, beside a model of how they rate them."""
-    spread, rng = table.moments[1], np.random.default_rng(seed)
-    data = table.standardised(model.mean, spread).with_sorted_columns()
-    liked = (table.liked - model.mean) / spread
-    settings, power = choose_settings(data, liked, _NOISE_SHARE, rng)
-    return TrainedModel(
-        provenance,
-        table.users,
-        table.items,
-        Pattern(data.pattern.indptr, data.pattern.indices, data.shape),  # without its caches
-        fit_implicit(data.with_values(data.values >= liked), settings, rng),
-        RatingPart(model, Likes(table.liked, _NOISE_SHARE * spread, power), rounding),
-        align_titles(table.titles, table.items),
-    )
+    """Add to a fitted model what its lists lack. The `options` have been settled."""
+    assert options.horizon
+    log = Log.of(table, by_rows=options.horizon != "any")
+    histories, likes = log.histories(), find_likes(table) if table.scale else None
+    strengths = histories.matrix(find_opinions(histories, likes and likes.thresholds).strengths)
+    if isinstance(fitted, ImplicitModel):
+        implicit, settings = fitted, ImplicitSettings(fitted.factors.rank, fitted.reg, fitted.alpha)
+    else:
+        with progress_bar("lists: who chooses what", None, verbose) as advance:
+            settings = choose_settings(strengths, ImplicitALS(), seed, advance)
+            implicit = fit_implicit(strengths, settings, seed)
+    strengths, reranker = histories.matrix(strengths.values), None  # without its transpose
+
+    if options.rerank:
+        with progress_bar("lists: second stage", None, verbose) as advance:
+            task = Task(
+                options.horizon, likes, not isinstance(fitted, ImplicitModel), settings, strengths
+            )
+            reranker = learn_reranker(log, histories, task, seed, advance)
+    ratings = None
+    if likes and not isinstance(fitted, ImplicitModel):
+        likes = likes if reranker else choose_power(log, likes, settings, strengths, seed)
+        ratings = RatingPart(*fitted)
+    titles = align_titles(table.titles, table.items)
+    parts = histories.seen(), implicit, likes, ratings, titles, histories, reranker
+    return TrainedModel(provenance, table.users, table.items, *parts)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from cf_lrmc.core.observations import Observations
 from cf_lrmc.kernels.jit import Floats, Ints
 
 
@@ -13,8 +14,21 @@ def find_hits(lists: Ints, rows: Ints, wanted_rows: Ints, wanted_items: Ints) ->
     return np.isin(rows[:, None].astype(np.int64) << 32 | lists, wanted)
 
 
-def ndcg(hits: NDArray[np.bool_], wanted_counts: Ints) -> Floats:
+def ndcg(hits: NDArray[np.bool_] | Floats, wanted_counts: Ints) -> Floats:
     """For each list, its discounted hits over those of a perfect one."""
     discounts = 1 / np.log2(np.arange(2, hits.shape[1] + 2))
     perfect = np.cumsum(discounts)[np.minimum(wanted_counts, len(discounts)) - 1]
     return np.asarray(hits @ discounts / perfect)
+
+
+def find_gains(lists: Ints, rows: Ints, wanted: Observations) -> Floats:
+    """The entry of `wanted`, whose columns are sorted, for each listed item; or else 0."""
+    keys = np.append(wanted.pattern.rows().astype(np.int64) << 32 | wanted.pattern.indices, 2**62)
+    asked = rows[:, None].astype(np.int64) << 32 | lists
+    at = np.searchsorted(keys, asked)
+    return np.where(keys[at] == asked, np.append(wanted.values, np.float32(0))[at], np.float32(0))
+
+
+def graded_ndcg(lists: Ints, rows: Ints, wanted: Observations) -> Floats:
+    """nDCG in which a hit counts by its entry in `wanted`."""
+    return ndcg(find_gains(lists, rows, wanted), wanted.pattern.counts[rows])

@@ -10,11 +10,9 @@ from numpy.testing import assert_allclose
 import cf_lrmc
 from cf_lrmc.data.interactions import table_of
 from cf_lrmc.evaluation.top_k import Popularity, score_lists
-from cf_lrmc.models.implicit import ImplicitSettings
 from cf_lrmc.recommend import lister
 from cf_lrmc.recommend.recommender import lister_of
-from cf_lrmc.training import implicit
-from tests.helpers import first_fold, observations, stars
+from tests.helpers import first_fold, stars
 
 FRAME = stars()
 RATED = list(FRAME.item[FRAME.user == "u1"])
@@ -33,7 +31,7 @@ def rec(algo):
 @pytest.fixture(scope="module")
 def movielens():
     train, test = first_fold(cf_lrmc.load("ml-small"))
-    return cf_lrmc.ALS().fit(train), train, test
+    return cf_lrmc.ALS().fit(train).to_recommender(horizon="any"), train, test
 
 
 def test_by_rating_sorts_the_unclipped_predictions(algo, rec):
@@ -45,27 +43,14 @@ def test_by_rating_sorts_the_unclipped_predictions(algo, rec):
     assert_allclose(found.rating, found.score.clip(1, 5), atol=1e-5)
 
 
-def test_relevance_is_the_chance_to_pick_times_the_chance_to_like(algo, rec):
+def test_without_reranking_relevance_is_the_factors_score_times_the_chance_to_like(algo):
+    rec = algo.to_recommender(rerank=False)
     found, model = rec.recommend("u1", n=8), lister_of(rec).model
-    ratings, likes, _ = model.ratings
+    ratings, likes = model.ratings.model, model.likes
     rows, columns = ratings.codes(["u1"] * 8, found.item)
     like = scipy.special.ndtr((ratings.estimates(rows, columns) - 3.5) / likes.noise)
     expected = model.implicit.factors.at(rows, columns) * like**likes.power
     assert_allclose(found.score, expected, rtol=2e-3)
-
-
-def test_picks_are_a_stationary_point_of_the_dense_objective(rng, monkeypatch):
-    monkeypatch.setattr(implicit, "_SWEEPS", 400)
-    seen, liked = rng.random((20, 15)) < 0.4, rng.random((20, 15)) < 0.5
-    settings = ImplicitSettings(rank=3, reg=1.0, alpha=2.0, tilt=0.5)
-    model = implicit.fit_implicit(observations(np.where(seen, liked, np.nan)), settings, rng)
-    left, right = model.factors.left, model.factors.right
-    errors = (1 + 2 * seen) * (seen * (0.75 + 0.5 * liked) - left @ right.T)
-    assert_allclose(errors @ right, left, atol=1e-3)
-    assert_allclose(errors.T @ left, right, atol=1e-3)
-    assert_allclose(
-        model.new_user(np.flatnonzero(seen[0]), liked[0, seen[0]])[0], left[0], atol=1e-3
-    )
 
 
 @pytest.mark.parametrize("by", ["relevance", "rating"])
@@ -134,20 +119,19 @@ def test_titles(algo, rec):
 
 
 def test_on_movielens_lists_beat_popularity_and_neighbours_are_sequels(movielens):
-    algo, train, test = movielens
+    rec, train, test = movielens
     ours, popular = (
-        score_lists(each, table_of(train), table_of(test), 10) for each in (algo, Popularity())
+        score_lists(each, table_of(train), table_of(test), 10)
+        for each in (lister_of(rec), Popularity())
     )
     assert ours["ndcg_at_10"] > 1.5 * popular["ndcg_at_10"]
-    rec = algo.to_recommender()
     assert "Toy Story 2 (1999)" in list(rec.similar_items(1, 5).title)
     counts = train.to_frame().item.value_counts()
     assert counts[rec.recommend("nobody").item].min() > 100
 
 
 def test_on_movielens_a_folded_in_user_is_like_the_trained_one(movielens):
-    algo, train, _ = movielens
-    rec, shared = algo.to_recommender(), []
+    (rec, train, _), shared = movielens, []
     for user, rows in list(train.to_frame().groupby("user"))[:50]:
         folded = rec.recommend_for(rows.set_index("item").rating)
         shared.append(folded.item.isin(rec.recommend(user).item).mean())
@@ -155,13 +139,13 @@ def test_on_movielens_a_folded_in_user_is_like_the_trained_one(movielens):
 
 
 def test_everyones_lists_take_no_users_by_items_array(movielens):
-    rec = movielens[0].to_recommender()
+    rec = movielens[0]
     rec.recommend(1)
     tracemalloc.start()
-    rec.recommend_all()
+    rec.recommend_all(users=range(-19_000, 1000))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < movielens[1].n_users * movielens[1].n_items
+    assert peak < 4 * 20_000 * movielens[1].n_items / 8
 
 
 @pytest.mark.filterwarnings("ignore:The scale is taken")

@@ -45,23 +45,23 @@ def spoil_array(draw, arrays):
         arrays[name] = others[draw(st.integers(0, len(others) - 1))]
 
 
-@settings(max_examples=600, suppress_health_check=list(HealthCheck))
+@settings(max_examples=900, suppress_health_check=list(HealthCheck))
 @given(st.data())
 def spoiled_files_are_refused_or_work(data):
-    header, arrays = container.unpack(data.draw(st.sampled_from(SAMPLES)))
+    version, header, arrays = container.unpack(data.draw(st.sampled_from(SAMPLES)))
     if data.draw(st.booleans()):
         spoil_header(data.draw, header)
     else:
         spoil_array(data.draw, arrays)
-    container.pack("model.lrmc", header, arrays)
+    container.pack("model.lrmc", version, header, arrays)
     try:
         rec = Recommender.load("model.lrmc")
     except DataError:
         return
     with warnings.catch_warnings(action="ignore"):
         item = rec.recommend("nobody").item[0]
-        assert len(rec.recommend_all(n=3, by="rating"))
-        rec.recommend_all(n=3)
+        if "rating" in rec.recommend_all(n=3, include_seen=True):
+            assert len(rec.recommend_all(n=3, by="rating"))
         rec.similar_items(item)
         with contextlib.suppress(DataError):  # the scale may have changed
             rec.recommend_for({item: 3})

@@ -36,7 +36,9 @@ def test_every_stored_version_opens_whole():
             expected = json.loads(path.with_suffix(".json").read_text())
             found = Recommender.load(path).recommend_all(n=2)
             assert found[["user", "item", "title"]].to_dict("list") == expected["labels"]
-            np.testing.assert_allclose(found[["score", "rating"]], expected["numbers"], rtol=1e-4)
+            np.testing.assert_allclose(
+                found.filter(["score", "rating"]), expected["numbers"], rtol=1e-4
+            )
         assert path.name.startswith(f"model-{version}")
 
 
@@ -73,7 +75,7 @@ def test_the_file_records_the_parameters_of_the_fit():
     algo = fit(stars())
     algo.reg, algo.rounding = 99, "none"
     pickle.loads(pickle.dumps(algo)).to_recommender().save(PATH)
-    recorded = container.unpack(PATH)[0]["parameters"]
+    recorded = container.unpack(PATH)[1]["parameters"]
     assert (recorded["reg"], recorded["rounding"]) == (cf_lrmc.ALS().reg, "none")
 
 
@@ -109,10 +111,10 @@ def test_a_damaged_file_is_refused_with_the_cause(content, damage, cause):
         lambda header, arrays: header.update(scale=[5, 1, 1]),
     ],
 )
-def test_a_valid_checksum_does_not_excuse_nonsense(content, change):
-    header, arrays = container.unpack(PATH)
+def test_a_valid_checksum_does_not_excuse_nonsense(change):
+    version, header, arrays = container.unpack(ROOT / "tests/stored/model-1-als.lrmc")
     change(header, arrays)
-    container.pack(PATH, header, arrays)
+    container.pack(PATH, version, header, arrays)
     with pytest.raises(DataError, match="malformed"):
         Recommender.load(PATH)
 
@@ -128,3 +130,12 @@ cf_lrmc.Recommender.load("model.lrmc").save("model.lrmc")
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == -signal.SIGKILL
     assert (PATH.read_bytes(), PATH.stat().st_ino) == (content, inode)
+
+
+def test_a_file_of_format_1_answers_alike_once_saved_again():
+    old = Recommender.load(ROOT / "tests/stored/model-1-bayesian-mf.lrmc")
+    old.save(PATH)
+    new, item = Recommender.load(PATH), old.recommend("nobody").item[0]
+    assert container.unpack(PATH)[0] == 2
+    assert new.recommend_all().equals(old.recommend_all())
+    assert new.recommend_for({item: 4}).equals(old.recommend_for({item: 4}))

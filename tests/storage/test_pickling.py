@@ -48,3 +48,8 @@ def test_a_lambda_callback_does_not_cost_the_model():
     with pytest.warns(cf_lrmc.DataWarning, match="without it"):
         assert pickle.loads(pickle.dumps(algo)).predict("u1", "i1") == algo.predict("u1", "i1")
     assert algo.callback
+
+
+def test_a_stored_model_of_events_opens_whole():
+    scores, algo = pickle.loads((ROOT / "tests/stored/plugin-2-implicit-als.pickle").read_bytes())
+    assert list(algo.to_recommender(rerank=False).recommend(1).score) == pytest.approx(scores)

@@ -1,0 +1,105 @@
+"""What the second stage holds: how items relate, and a network that weighs the signals."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from cf_lrmc.core.observations import Observations
+from cf_lrmc.kernels.jit import Floats
+
+Horizon = Literal["next", "later", "any"]
+
+# A signal is a view of the history through a link or a space. Without time, a model has only the
+# timeless views, and no part that needs an order.
+_LINK_VIEWS = {
+    "audience": ["all", "squared"],
+    "neighbours": ["all", "liked", "disliked", "last", "recent", "lately"],
+    "next": ["last", "recent"],
+    "soon": ["last", "recent", "lately"],
+    "around": ["all", "last", "recent"],
+}
+_SPACE_VIEWS = {
+    "factors": ["all", "rare", "liked", "last", "recent", "lately", "visit"],
+    "spectrum": ["all", "recent"],
+    "before": ["last", "recent"],
+}
+_TIMELESS = ("all", "squared", "rare", "liked", "disliked")
+# The span of each trend, as a share of the log.
+TRENDS = {"trend/short": 0.01, "trend/medium": 0.05, "trend/long": 0.2}
+OWN = ("own", "own/count", "own/share", "own/strength", "own/age", "own/steps")
+
+
+class PartNames(NamedTuple):
+    links: tuple[str, ...]
+    spaces: tuple[str, ...]
+    priors: tuple[str, ...]
+
+
+def parts_for(horizon: Horizon) -> PartNames:
+    priors = "popularity", "liking", "cohesion", "activity"
+    if horizon == "any":
+        return PartNames(("audience", "neighbours"), ("spectrum",), priors)
+    return PartNames(tuple(_LINK_VIEWS), ("spectrum", "before", "after"), (*priors, *TRENDS))
+
+
+def link_views(horizon: Horizon) -> list[tuple[str, str]]:
+    links = parts_for(horizon).links
+    return [(link, view) for link in links for view in _usable(_LINK_VIEWS[link], horizon)]
+
+
+def space_views(horizon: Horizon) -> dict[str, list[str]]:
+    found = {space: _usable(views, horizon) for space, views in _SPACE_VIEWS.items()}
+    return {space: views for space, views in found.items() if views}
+
+
+def signal_names(horizon: Horizon, has_ratings: bool) -> tuple[str, ...]:
+    """All that the network may read. Dislikes act after it, so that it cannot undo them."""
+    names = ["fit", "spectrum/leading", "user/items", "user/popularity", "user/support"]
+    names += [*OWN, *parts_for(horizon).priors]
+    names += [f"{link}/{view}" for link, view in link_views(horizon) if view != "disliked"]
+    names += [f"{space}/{view}" for space, views in space_views(horizon).items() for view in views]
+    return (*names, *["user/absence"] * (horizon == "later"), *["like"] * has_ratings)
+
+
+def _usable(views: list[str], horizon: Horizon) -> list[str]:
+    """Only "later" reads the times themselves, so "next" serves a bare list of items as well."""
+    if horizon == "any":
+        return [view for view in views if view in _TIMELESS]
+    return [view for view in views if view != "visit" or horizon == "later"]
+
+
+class ItemRelations(NamedTuple):
+    """Named parts, each with a row for every item. `recommend/signals.py` says what reads them."""
+
+    links: dict[str, Observations]  # a bounded number of other items, each with a weight
+    spaces: dict[str, Floats]  # padded vectors
+    priors: dict[str, Floats]  # a number that is the same for every user
+
+
+class Network(NamedTuple):
+    """linear . x + outputs . max(hidden x + offsets, 0), for the signals x that `inputs` names.
+
+    A signal of the user alone is first clipped to its row of `ranges`, the one seen in training.
+    """
+
+    inputs: tuple[str, ...]
+    linear: Floats
+    hidden: Floats
+    offsets: Floats
+    outputs: Floats
+    ranges: Floats
+
+    def logits(self, signals: Floats) -> Floats:
+        """From users x signals x candidates, clipped in place. No user's result affects another's."""
+        for at, name in enumerate(self.inputs):
+            if name.startswith("user/"):
+                signals[:, at] = signals[:, at, :1].clip(*self.ranges[at])
+        units = self.hidden @ signals
+        units += self.offsets[:, None]
+        return np.asarray(self.linear @ signals + self.outputs @ np.maximum(units, 0, out=units))
+
+
+class Reranker(NamedTuple):
+    horizon: Horizon
+    relations: ItemRelations
+    network: Network

@@ -1,0 +1,123 @@
+"""`ImplicitALS` on a log: its settings from the data, and its lists."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from cf_lrmc import solvers
+from cf_lrmc.core.driver import Step
+from cf_lrmc.core.parameters import annotations, plain_parameters, validate
+from cf_lrmc.data.events import Events
+from cf_lrmc.data.interactions import Face, table_of
+from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.errors import DataError, no_attribute
+from cf_lrmc.kernels.threads import using_threads
+from cf_lrmc.models.histories import find_opinions
+from cf_lrmc.models.implicit import ImplicitModel
+from cf_lrmc.models.trained import Provenance, TrainedModel
+from cf_lrmc.plugins.listing import Listing
+from cf_lrmc.plugins.registry import registered
+from cf_lrmc.progress import progress_bar
+from cf_lrmc.solvers.base import draw_seed
+from cf_lrmc.storage import pickling
+from cf_lrmc.training.implicit import choose_settings, start_implicit
+from cf_lrmc.training.likes import find_likes
+from cf_lrmc.training.lists import ListOptions, train_lists
+from cf_lrmc.training.logs import Log
+
+_FITTED = {"_fitted", "_table", "_lists", "rank_", "reg_", "alpha_", "history_"}
+
+
+@registered
+class ImplicitALS(Listing, solvers.ImplicitALS):
+    """One-class matrix completion, for lists from a log of plays, clicks or purchases.
+
+    After `fit`, `rank_`, `reg_` and `alpha_` hold the settings that were given or chosen.
+
+    Args:
+        rank: latent dimensions. None chooses on held-out training events.
+        reg: the penalty on the factors. None chooses likewise.
+        alpha: how much more an item that the user had counts than one that they did not. None
+            chooses likewise.
+
+    Examples:
+        >>> events = cf_lrmc.load_events("synthetic")
+        >>> rec = cf_lrmc.ImplicitALS(rank=8).fit(events).to_recommender(rerank=False)
+        >>> list(rec.recommend_for([10, 20], n=3))
+        ['item', 'score']
+    """
+
+    def fit(self, events: Events | Ratings) -> Self:
+        """Learn who has which item.
+
+        Args:
+            events: from `load_events`. Of `Ratings`, a liked one counts as an event and any
+                other as a weaker one, and low ones repel.
+
+        Returns:
+            The algorithm itself.
+
+        Raises:
+            DataError: no event has a positive weight.
+            ParameterError: a parameter is not valid.
+
+        Examples:
+            >>> cf_lrmc.ImplicitALS(rank=8, reg=30, alpha=4).fit(cf_lrmc.load("synthetic")).rank_
+            8
+        """
+        validate(self)
+        if not isinstance(events, Face):
+            raise TypeError(
+                f"fit takes Events or Ratings, not {type(events).__name__}. Use "
+                "cf_lrmc.load_events(source)."
+            )
+        solver = solvers.ImplicitALS(
+            **{name: getattr(self, name) for name in annotations(solvers.ImplicitALS)}
+        )
+        table, seed = table_of(events), draw_seed(self.random_state)
+        table = table.tamed() if table.scale else table
+        thresholds = find_likes(table).thresholds if table.scale else None
+        with using_threads(self.n_threads):
+            histories = Log.of(table).histories()
+            strengths = histories.matrix(find_opinions(histories, thresholds).strengths)
+            del histories
+            if not (strengths.values > 0).any():
+                raise DataError("No user has an item with a positive weight. Check the weights.")
+            with progress_bar(f"{self.name}: trials", None, self.verbose) as advance:
+                settings = choose_settings(strengths, solver, seed, advance)
+            run = start_implicit(solver, strengths, settings, seed)
+            run.finish(self.name, self.callback, self.verbose)
+        history = {name: [step[at] for step in run.history] for at, name in enumerate(Step._fields)}
+        model = ImplicitModel(run.latest.model, settings.reg, settings.alpha)
+        self._adopt(pickling.Fitted(table, model, history, plain_parameters(self)))
+        return self
+
+    @property
+    def history_(self) -> pd.DataFrame:
+        """A row for each sweep of the final fit."""
+        return pd.DataFrame(self._fitted.history)
+
+    def _train_lists(self, options: ListOptions) -> TrainedModel:
+        table, model, _, fitted_with = self._fitted
+        chosen = {"rank": self.rank_, "reg": model.reg, "alpha": model.alpha}
+        seed = draw_seed(fitted_with.get("random_state", self.random_state))
+        provenance = Provenance(self.name, fitted_with | chosen)
+        return train_lists(table, model, provenance, options, seed, self.verbose)
+
+    def _adopt(self, fitted: pickling.Fitted[ImplicitModel]) -> None:
+        self._fitted, self._table, self._lists, model = fitted, fitted.table, None, fitted.model
+        self.rank_, self.reg_, self.alpha_ = model.factors.rank, model.reg, model.alpha
+
+    if not TYPE_CHECKING:  # with it, a type checker would let any attribute pass
+
+        def __getattr__(self, name: str) -> Any:
+            raise no_attribute(self, name, name in _FITTED)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pickling.to_state(self, _FITTED, vars(self).get("_fitted"))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        attributes, fitted = pickling.from_state(state)
+        self.__dict__.update(attributes)
+        if fitted:
+            self._adopt(fitted)

@@ -1,0 +1,150 @@
+"""Version 2 of the model file: named parts, of which a model holds those that it has."""
+
+from importlib.metadata import version
+from typing import Any, get_args
+
+import numpy as np
+
+from cf_lrmc.core.observations import Observations, Pattern
+from cf_lrmc.kernels.simd import padded
+from cf_lrmc.models.histories import Histories
+from cf_lrmc.models.implicit import ImplicitModel
+from cf_lrmc.models.reranker import (
+    Horizon,
+    ItemRelations,
+    Network,
+    Reranker,
+    parts_for,
+    signal_names,
+)
+from cf_lrmc.models.trained import Provenance, TrainedModel
+from cf_lrmc.storage.checks import ArrayReader, read_ids, read_settings, read_titles, require
+from cf_lrmc.storage.container import Arrays
+from cf_lrmc.storage.ratings import decode_likes, decode_ratings, encode_likes, encode_ratings
+
+Part = tuple[dict[str, Any], Arrays]
+
+_LARGEST_WEIGHT = 1e37
+
+
+def encode(model: TrainedModel) -> Part:
+    implicit, parts = model.implicit, dict[str, Part]()
+    parts["seen"] = {}, {"starts": model.seen.indptr, "items": model.seen.indices}
+    parts["implicit"] = (
+        {"reg": implicit.reg, "alpha": implicit.alpha, "tilt": implicit.tilt},
+        {"users": implicit.factors.left, "items": implicit.factors.right},
+    )
+    if model.likes:
+        parts["likes"] = encode_likes(model.likes), {}
+    if model.ratings:
+        parts["ratings"] = encode_ratings(model.ratings)
+    if model.histories:
+        pattern, values, counts, ages = model.histories
+        arrays: Arrays = {
+            "items": pattern.indices,
+            "values": values,
+            "counts": counts,
+            "ages": ages,
+        }
+        parts["histories"] = {}, arrays
+    if model.reranker:
+        parts["reranker"] = _encode_reranker(model.reranker)
+    header = model.provenance._asdict() | {
+        "written_by": version("cf-lrmc"),
+        "users": model.users.settled(),
+        "items": model.items.settled(),
+        "titles": model.titles,
+        "parts": {name: part[0] for name, part in parts.items()},
+    }
+    return header, {
+        f"{name}/{key}": part[1][key] for name, part in parts.items() for key in part[1]
+    }
+
+
+def decode(header: dict[str, Any], arrays: Arrays) -> TrainedModel:
+    def part(name: str) -> Arrays:
+        prefix = f"{name}/"
+        return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
+    users, items = read_ids(header["users"], "users"), read_ids(header["items"], "items")
+    parts, shape = header["parts"], (len(users), len(items))
+    seen = ArrayReader(part("seen")).sorted_pattern("starts", "items", shape)
+    factors = ArrayReader(part("implicit")).factors("users", "items", np.float32, shape)
+    settings = read_settings(*(parts["implicit"][key] for key in ("reg", "alpha", "tilt")))
+    ratings = histories = reranker = None
+    likes = decode_likes(parts["likes"]) if {"likes", "ratings"} & set(parts) else None
+    if likes and "ratings" in parts:
+        ratings = decode_ratings(parts["ratings"], part("ratings"), users, items, seen, likes.scale)
+    if "histories" in parts:
+        histories = _decode_histories(ArrayReader(part("histories"), _LARGEST_WEIGHT), seen)
+    require(histories or (ratings and settings[2] is not None), "no histories")
+    if "reranker" in parts:
+        require(histories and settings[2] is None, "a reranker with nothing to read")
+        reader = ArrayReader(part("reranker"))
+        reranker = _decode_reranker(parts["reranker"], reader, len(items), bool(ratings))
+    return TrainedModel(
+        Provenance(str(header["algorithm"]), dict(header["parameters"])),
+        users,
+        items,
+        seen,
+        ImplicitModel(factors, *settings),
+        likes,
+        ratings,
+        read_titles(header["titles"], items),
+        histories,
+        reranker,
+    )
+
+
+def _decode_histories(reader: ArrayReader, seen: Pattern) -> Histories:
+    size = len(seen.indices)
+    pattern = Pattern(seen.indptr, reader.codes("items", seen.shape[1], size), seen.shape)
+    values, counts, ages = (
+        reader.array(key, np.float32, size) for key in ("values", "counts", "ages")
+    )
+    require((counts >= 1).all() and ((ages >= 0) & (ages <= 1)).all(), "a bad count or age")
+    return Histories(pattern, values, counts, ages)
+
+
+def _encode_reranker(reranker: Reranker) -> Part:
+    horizon, (links, spaces, priors), network = reranker
+    arrays: Arrays = {f"network/{key}": getattr(network, key) for key in Network._fields[1:]}
+    for name, link in links.items():
+        arrays |= dict(zip(_link_keys(name), link.csr, strict=True))
+    arrays |= {f"spaces/{name}": space for name, space in spaces.items()}
+    arrays |= {f"priors/{name}": prior for name, prior in priors.items()}
+    return {"horizon": horizon, "inputs": network.inputs}, arrays
+
+
+def _decode_reranker(
+    header: dict[str, Any], reader: ArrayReader, items: int, has_ratings: bool
+) -> Reranker:
+    horizon, inputs = header["horizon"], tuple(header["inputs"])
+    require(horizon in get_args(Horizon), "an unknown horizon")
+    require(inputs and set(inputs) <= set(signal_names(horizon, has_ratings)), "an unknown signal")
+    names, links = parts_for(horizon), {}
+    for name in names.links:
+        starts, columns, weights = _link_keys(name)
+        pattern = reader.pattern(starts, columns, (items, items))
+        links[name] = Observations(pattern, reader.array(weights, np.float32, len(pattern.indices)))
+        require((links[name].values >= 0).all(), f"a negative weight in {name}")
+    spaces = {
+        name: padded(reader.array(f"spaces/{name}", np.float32, items, None), np.float32)
+        for name in names.spaces
+    }
+    require(
+        "before" not in spaces or spaces["before"].shape == spaces["after"].shape, "a bad after"
+    )
+    priors = {name: reader.array(f"priors/{name}", np.float32, items) for name in names.priors}
+
+    units = len(reader.arrays["network/offsets"])
+    shapes = (len(inputs),), (units, len(inputs)), (units,), (units,), (len(inputs), 2)
+    layers = (
+        reader.array(f"network/{key}", np.float32, *shape)
+        for key, shape in zip(Network._fields[1:], shapes, strict=True)
+    )
+    return Reranker(horizon, ItemRelations(links, spaces, priors), Network(inputs, *layers))
+
+
+def _link_keys(name: str) -> tuple[str, str, str]:
+    return f"links/{name}/starts", f"links/{name}/items", f"links/{name}/weights"

@@ -1,0 +1,122 @@
+"""The parts of the second stage, each against a plain computation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.special
+from numpy.testing import assert_allclose
+
+import cf_lrmc
+from cf_lrmc.data.interactions import table_of
+from cf_lrmc.kernels.cooccurrence import Sequences, strongest_companions
+from cf_lrmc.models.reranker import Network
+from cf_lrmc.recommend.profiles import Profiles
+from cf_lrmc.recommend.recommender import lister_of
+from cf_lrmc.recommend.signals import NEW, FirstStage
+from cf_lrmc.training import reranker
+from cf_lrmc.training.logs import Log, cuts
+from cf_lrmc.training.network import Examples, loss_gradients, train_network
+from tests.helpers import dense, lists_of, walks
+
+
+def test_a_history_has_each_item_once_and_the_newest_first():
+    rows = [
+        ("a", "x", 2, 5),
+        ("a", "y", 1, 9),
+        ("b", "x", 1, 1),
+        ("a", "x", 3, 9),
+        ("a", "z", -1, 2),
+    ]
+    frame = pd.DataFrame(rows, columns=["user", "item", "weight", "timestamp"])
+    pattern, values, counts, ages = Log.of(table_of(cf_lrmc.load_events(frame))).histories()
+    assert (pattern.indptr.tolist(), pattern.indices.tolist()) == ([0, 3, 4], [0, 1, 2, 0])
+    assert (values.tolist(), counts.tolist()) == ([5, 1, -1, 1], [2, 1, 1, 1])
+    assert_allclose(ages, [0, 0, 0.6, 0.8], atol=1e-6)
+
+
+def test_companions_are_the_largest_windowed_sums(rng):
+    lists = [rng.permutation(12)[: rng.integers(1, 9)] for _ in range(40)]
+    indptr, items = np.cumsum([0, *map(len, lists)]), np.concatenate(lists).astype(np.int32)
+    weights, by_user, discounts = rng.random(len(items)), rng.random(40), rng.random(12)
+    window, expected = np.array([0, 0.3, 0, 1, 0.5]), np.zeros((12, 12))
+    for user in range(40):
+        for i in range(indptr[user], indptr[user + 1]):
+            for j in range(max(i - 2, indptr[user]), min(i + 3, indptr[user + 1])):
+                pair = weights[i] * weights[j] * by_user[user] * discounts[items[j]]
+                expected[items[i], items[j]] += window[2 + j - i] * pair
+    sequences = Sequences.of(indptr, items, weights, 12)
+    found, sums = strongest_companions(sequences, window, by_user, discounts, 4)
+    assert_allclose(np.sort(sums), np.sort(expected)[:, -4:], rtol=1e-5)
+    assert_allclose(np.take_along_axis(expected, found, 1), sums, rtol=1e-5)
+
+
+def test_signals_are_the_history_times_the_matrices():
+    model = lister_of(lists_of(walks(items=250), horizon="next")).model
+    stage = FirstStage(model.implicit, model.reranker.relations, "next", None)
+    found = stage.candidates(Profiles.of_rows(model, np.array([7])), with_own=False)
+    listed, history = found.items[0] >= 0, model.histories.newest(np.array([7]), 99).pattern.indices
+    items, fading = found.items[0, listed], np.exp(-np.arange(8) / 3)
+    assert (len(set(items)), len(found.items[0])) == (len(items), NEW)
+    assert not set(items) & set(history)
+
+    soon = (fading @ dense(model.reranker.relations.links["soon"])[history])[items]
+    assert_allclose(found.signals["soon/recent"][0, listed], np.sqrt(soon / soon.max()), atol=1e-5)
+    factors = model.implicit.factors.right
+    inverse = np.linalg.inv(factors.T @ factors + model.implicit.reg * np.eye(8))
+    projected = fading @ factors[history] @ inverse @ factors[items].T
+    expected = projected / abs(projected).max()
+    assert_allclose(found.signals["factors/recent"][0, listed], expected, atol=1e-4)
+
+
+def test_the_gradients_are_those_of_the_listwise_loss(rng):
+    signals, gains = rng.standard_normal((5, 7, 3)), rng.random((5, 7)) * (rng.random((5, 7)) < 0.4)
+    lists = [np.arange(7) < np.full((5, 1), 4), np.ones((5, 7), bool)]
+    weights = [rng.standard_normal(shape) for shape in (3, (3, 2), 2, 2)]
+
+    def loss(linear, hidden, offsets, outputs):
+        logits = Network((), linear, hidden.T, offsets, outputs, None).logits(
+            signals.transpose(0, 2, 1)
+        )
+        logs = [scipy.special.log_softmax(np.where(m, logits, -1e9), axis=1) * m for m in lists]
+        return -np.sum(gains * sum(logs)) / 5
+
+    for at, gradient in enumerate(loss_gradients(weights, Examples(signals, gains, lists))):
+        step = 1e-6 * rng.standard_normal(gradient.shape)
+        ends = [loss(*weights[:at], weights[at] + s, *weights[at + 1 :]) for s in (step, -step)]
+        assert (ends[0] - ends[1]) / 2 == pytest.approx(np.sum(gradient * step), rel=1e-4)
+
+
+def test_the_network_learns_what_no_linear_weights_can(rng):
+    signals = rng.normal(5, 2, (3000, 10, 2)).astype(np.float32)
+    best = abs(signals[..., 0] - 5).argmin(axis=1)
+    examples = Examples(
+        signals.copy(), np.eye(10, dtype=np.float32)[best], [np.ones((3000, 10), bool)]
+    )
+    network = train_network(("a", "b"), examples, rng)
+    assert np.mean(network.logits(signals.transpose(0, 2, 1)).argmax(axis=1) == best) > 0.7
+
+
+@pytest.mark.parametrize("horizon", ["any", "later", "next"])
+def test_what_a_cut_asks_for_is_neither_trained_on_nor_known(horizon, rng):
+    log = Log.of(table_of(cf_lrmc.load_events(walks(users=50, length=59))))
+    for cut in cuts(log, horizon, 2, rng):
+        for known, asked in cut.tasks:
+            assert asked.any()
+            assert not (asked & (known | cut.train)).any()
+            for user in range(50) if horizon != "any" else ():
+                own = log.rows == user
+                assert log.moments[own & known].max(initial=0) < log.moments[own & asked].min(
+                    initial=2
+                )
+
+
+def test_on_random_events_the_cuts_show_no_skill(rng, monkeypatch):
+    """A signal that had seen the held-out events would find them."""
+    seen, train = [], reranker.train_network
+    monkeypatch.setattr(reranker, "train_network", lambda *a: seen.append(a) or train(*a))
+    lists_of(pd.DataFrame(rng.integers(150, size=(4000, 2)), columns=["user", "item"]))
+    ((names, (signals, gains, lists), _),) = seen
+    competing = lists[0]
+    for name in ("fit", "neighbours/all", "spectrum/all", "popularity"):
+        values = signals[..., names.index(name)][competing]
+        assert abs(np.corrcoef(values, gains[competing])[0, 1]) < 0.03
