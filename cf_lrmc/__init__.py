@@ -17,6 +17,7 @@ from cf_lrmc.errors import (
 )
 from cf_lrmc.evaluation.compare import compare
 from cf_lrmc.evaluation.diagnostics import Diagnosis, diagnose
+from cf_lrmc.evaluation.tuning import tune
 from cf_lrmc.plugins.bayesian import BayesianMF
 from cf_lrmc.plugins.classes import (
     ALS,
@@ -41,6 +42,7 @@ from cf_lrmc.plugins.classes import (
     TnnrDC,
 )
 from cf_lrmc.plugins.graph import GraphCNN
+from cf_lrmc.plugins.implicit import ImplicitALS
 from cf_lrmc.plugins.registry import algorithms
 from cf_lrmc.recommend.recommender import Recommender
 
@@ -64,6 +66,7 @@ __all__ = [
     "Diagnosis",
     "Events",
     "GraphCNN",
+    "ImplicitALS",
     "LMaFit",
     "LRGeomCG",
     "MatrixIRLS",
@@ -86,4 +89,5 @@ __all__ = [
     "load",
     "load_events",
     "structured",
+    "tune",
 ]

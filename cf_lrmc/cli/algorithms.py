@@ -10,7 +10,6 @@ from cf_lrmc.cli.options import AsJson
 from cf_lrmc.cli.output import print_json, print_table, print_text
 from cf_lrmc.evaluation.algorithms import SURPRISE, describe
 from cf_lrmc.plugins import registry
-from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.search_space import search_space
 
 # A docstring's line that ended for lack of room: a long one, with no label or example after it.
@@ -22,7 +21,8 @@ def algorithms(
     as_json: AsJson = False,
 ) -> None:
     """List the algorithms, or show one's method and parameters."""
-    classes = [registry.find_algorithm(name)] if name else registry.algorithms().values()
+    every = registry.algorithms() | registry.algorithms("implicit")
+    classes = [registry.find_algorithm(name)] if name else every.values()
     rows = list(map(_row, classes))
     if as_json:
         print_json(rows)
@@ -40,10 +40,11 @@ def algorithms(
         print_text(f"`compare` also takes {', '.join(SURPRISE)}.")
 
 
-def _row(cls: type[Plugin]) -> dict[str, Any]:
+def _row(cls: type[Any]) -> dict[str, Any]:
     return {
         "algorithm": cls.name,
         "class": cls.__name__,
+        "feedback": registry.feedback_of(cls),
         "summary": (cls.__doc__ or "").partition("\n")[0],
         "defaults": describe(cls()),
     }

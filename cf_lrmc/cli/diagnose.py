@@ -10,7 +10,7 @@ from cf_lrmc.cli.destinations import check_output
 from cf_lrmc.cli.options import AsJson
 from cf_lrmc.cli.output import print_json, print_text, say
 from cf_lrmc.cli.reading import Data, read, reads_a_file
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.events import face_of
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.evaluation import diagnostics
 from cf_lrmc.evaluation.plots import diagnosis_figure, save_figure
@@ -29,11 +29,11 @@ def diagnose(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Say how well ratings suit a low-rank model, and what to try."""
+    """Say how well data suits a low-rank model, and what to try."""
     if plot:
         check_output(plot, data, endings=(".png", ".svg", ".pdf"))
     ratings = read(data, reading)
-    found = diagnostics.diagnose(Ratings(ratings), rank)
+    found = diagnostics.diagnose(face_of(ratings), rank)
     if as_json:
         print_json(asdict(found) | {"advice": found.advice})
     else:

@@ -7,17 +7,17 @@ from typing import Annotated
 import typer
 
 from cf_lrmc.cli.destinations import check_model_output
-from cf_lrmc.cli.options import Experiment, Params, Seed
+from cf_lrmc.cli.options import Experiment, Params, Seed, default_algorithm
 from cf_lrmc.cli.output import PARTLY_FAILED, say
 from cf_lrmc.cli.reading import Data, read, reads_a_file
 from cf_lrmc.cli.tracking import Tracking, say_where
-from cf_lrmc.data.ratings import Ratings
+from cf_lrmc.data.events import face_of
 from cf_lrmc.data.reading.files import read_titles
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.evaluation.algorithms import build, describe
 from cf_lrmc.evaluation.comparison import Result
+from cf_lrmc.models.reranker import Horizon
 from cf_lrmc.plugins.registry import find_algorithm
-from cf_lrmc.progress import progress_bar
 from cf_lrmc.tracking.models import log_model
 from cf_lrmc.tracking.runs import parent_run
 
@@ -28,9 +28,14 @@ DEFAULT_OUTPUT = Path("model.lrmc")
 def fit(
     data: Data,
     algorithm: Annotated[
-        str,
-        typer.Option("--algorithm", "-a", metavar="NAME", help="A name from `cf-lrmc algorithms`."),
-    ] = "als",
+        str | None,
+        typer.Option(
+            "--algorithm",
+            "-a",
+            metavar="NAME",
+            help="A name from `cf-lrmc algorithms`. Default: als, or for events implicit-als.",
+        ),
+    ] = None,
     param: Params = None,
     output: Annotated[
         Path | None,
@@ -39,6 +44,14 @@ def fit(
     titles: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A file of items and their titles.")
     ] = None,
+    horizon: Annotated[
+        Horizon | None,
+        typer.Option(
+            metavar="next|later|any",
+            help="What lists are to predict. Default: later if the data has times, or else any.",
+        ),
+    ] = None,
+    rerank: Annotated[bool, typer.Option(help="Learn a second stage for the lists.")] = True,
     seed: Seed = 0,
     track: Annotated[bool, typer.Option(help="Log the model to MLflow.")] = False,
     experiment: Experiment = None,
@@ -49,18 +62,16 @@ def fit(
     reading: ReadOptions,
 ) -> None:
     """Fit a model, and save it to a file or log it to MLflow."""
-    find_algorithm(algorithm)
+    algorithm = find_algorithm(algorithm or default_algorithm(reading)).name
     (algo,) = build([algorithm], ["verbose=true", *(param or [])], seed).values()
     tracking = Tracking(track or bool(experiment or register), required=True)
     if output or not tracking:
         check_model_output(output or DEFAULT_OUTPUT, data, titles)
     known_titles = read_titles(titles, ReadOptions(encoding=reading.encoding)) if titles else None
     ratings, result = read(data, reading), Result(algorithm, describe(algo))
-    result.history = algo.fit(Ratings(ratings)).history_
+    result.history = algo.fit(face_of(ratings)).history_
     result.folds.append({"fit_time": time.time() - result.started})
-    with progress_bar("learning what users pick", 1, algo.verbose) as advance:
-        recommender = algo.to_recommender(known_titles)
-        advance("")
+    recommender = algo.to_recommender(known_titles, rerank, horizon)
 
     if tracking:
         about = Path(data).name, ratings, {"seed": seed}, experiment, result.started

@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.evaluation.splits import Split
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Model = Annotated[Path, typer.Argument(help="A model file from `cf-lrmc fit`.")]
 Output = Annotated[
@@ -25,8 +28,15 @@ Experiment = Annotated[
     str | None, typer.Option(metavar="NAME", help="The MLflow experiment. Default: cf-lrmc.")
 ]
 Track = Annotated[bool, typer.Option(help="Log to MLflow, where it is installed.")]
+HowToSplit = Annotated[
+    Split,
+    typer.Option(
+        metavar="random|time|last",
+        help="Test on random folds, on the latest rows, or on each user's last row.",
+    ),
+]
 Algorithms = Annotated[
-    str,
+    str | None,
     typer.Option(
         "--algorithms",
         "--algorithm",
@@ -39,3 +49,7 @@ Algorithms = Annotated[
 
 def split_names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def default_algorithm(reading: ReadOptions) -> str:
+    return "implicit-als" if reading.events else "als"

@@ -31,7 +31,10 @@ def recommend(
     ] = None,
     rate: Annotated[
         list[str] | None,
-        typer.Option(metavar="ITEM=RATING", help="A new user's rating. Repeatable."),
+        typer.Option(
+            metavar="ITEM=RATING",
+            help="A new user's rating, or an event's weight. Repeatable, oldest first.",
+        ),
     ] = None,
     ratings: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A file of a new user's items and ratings.")
@@ -101,8 +104,7 @@ def _show(found: pd.DataFrame, as_json: bool) -> None:
     rows = found.astype(object).where(found.notna(), None).to_dict("records")
     if as_json:
         return print_json(rows)
-    cells = (
-        [str(row["item"]), f"{row['score']:.3f}", f"{row['rating']:.2f}", row.get("title") or ""]
-        for row in rows
-    )
-    return print_table(["Item", "Score", "Rating", "Title" if "title" in found else ""], cells)
+    formats = {"item": "", "score": ".3f", "rating": ".2f", "title": ""}
+    names = [name for name in formats if name in found]
+    cells = ([format("" if row[n] is None else row[n], formats[n]) for n in names] for row in rows)
+    return print_table([name.title() for name in names], cells)

@@ -11,8 +11,7 @@ import surprise
 from cf_lrmc.core.parameters import plain_parameters
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import DataError, MissingExtraError, ParameterError
-from cf_lrmc.plugins.adapter import Plugin
-from cf_lrmc.plugins.registry import algorithms, find_algorithm
+from cf_lrmc.plugins.registry import Feedback, algorithms, find_algorithm
 from cf_lrmc.solvers.base import Solver, check_applicable
 
 SURPRISE = {
@@ -80,13 +79,15 @@ def _find(name: str) -> type:
     return SURPRISE.get(name) or find_algorithm(name, SURPRISE)
 
 
-def expand(names: Sequence[str]) -> list[str]:
-    """Put every algorithm of ours in place of `all`."""
-    return [each for name in names for each in (algorithms() if name == "all" else [name])]
+def expand(names: Sequence[str], feedback: Feedback = "explicit") -> list[str]:
+    """Put every algorithm of ours for that kind of data in place of `all`."""
+    return [each for name in names for each in (algorithms(feedback) if name == "all" else [name])]
 
 
-def obstacle(algo: surprise.AlgoBase, ratings: Interactions) -> str | None:
-    """Why the algorithm cannot run on these ratings here, if it cannot."""
+def obstacle(algo: object, ratings: Interactions) -> str | None:
+    """Why the algorithm cannot run on this data here, if it cannot."""
+    if isinstance(algo, surprise.AlgoBase) and not ratings.scale:
+        return "It predicts ratings, and events have none. Use implicit-als."
     try:
         if isinstance(algo, Solver):
             check_applicable(algo, ratings.shape)
@@ -97,7 +98,7 @@ def obstacle(algo: surprise.AlgoBase, ratings: Interactions) -> str | None:
 
 def describe(algo: surprise.AlgoBase) -> dict[str, Any]:
     """The parameters that decide an algorithm's results, as far as it keeps them."""
-    if isinstance(algo, Plugin):
+    if isinstance(algo, Solver):
         kept = plain_parameters(algo)
     else:
         kept = {k: v for k, v in vars(algo).items() if k in _parameter_names(type(algo))}

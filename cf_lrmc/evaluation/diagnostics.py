@@ -5,16 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from cf_lrmc.core.biases import fit_biases
-from cf_lrmc.core.observations import Observations
-from cf_lrmc.core.partial_svd import leading_svd
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.observations import Observations, Pattern
+from cf_lrmc.core.partial_svd import Operator, SparsePlusLowRank, leading_svd
 from cf_lrmc.core.rank import coherence, connected_blocks, degrees_of_freedom
-from cf_lrmc.data.interactions import table_of
+from cf_lrmc.data.events import Events
+from cf_lrmc.data.interactions import Face, table_of
 from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.kernels.jit import Ints
 from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.solvers.alternating.als import ALS, RATINGS_REG
+from cf_lrmc.solvers.alternating.implicit_als import ImplicitALS
 from cf_lrmc.solvers.base import start_run
+from cf_lrmc.training.implicit import choose_settings
+from cf_lrmc.training.logs import Log, has_times
 from cf_lrmc.training.selection import MAX_RANK
 from cf_lrmc.training.validation import hold_out
 
@@ -23,6 +28,7 @@ _CLEAR_OF_NOISE, _BALANCING_ROUNDS = 1.05, 4
 _AMPLE_OVERSAMPLING = 3
 _HIGH_COHERENCE = 10
 _MOST_FOR_SAMPLING = 5_000_000
+_FEW_ITEMS, _MANY_REPEATS = 3, 0.05
 _SWEEPS, _SHARE_OF_GAIN = 8, 0.99
 
 
@@ -49,9 +55,14 @@ class Diagnosis:
     items_below_rank: int
     user_coherence: float
     item_coherence: float
+    # Of a log: its events, of which `ratings` counts the distinct pairs, and whether it has times.
+    events: int | None = None
+    timed: bool = False
 
     @property
     def advice(self) -> list[str]:
+        if self.events:
+            return self._advice_on_a_log(self.events)
         advice = []
         if self.spectrum[0] <= _CLEAR_OF_NOISE * self.noise_level and self.suggested_rank == 1:
             advice.append("No taste stands out from the noise: expect little gain over biases.")
@@ -76,33 +87,54 @@ class Diagnosis:
             )
         return [*advice, f"Start with {self.suggested_algorithm}, at its defaults."]
 
+    def _advice_on_a_log(self, events: int) -> list[str]:
+        advice = []
+        if self.spectrum[0] <= _CLEAR_OF_NOISE * self.noise_level:
+            advice.append("No community stands out: expect little gain over popularity.")
+        if self.ratings_per_user["median"] < _FEW_ITEMS:
+            advice.append("Most users have only an item or two: trends will carry their lists.")
+        if (repeats := 1 - self.ratings / events) > _MANY_REPEATS:
+            advice.append(f"{repeats:.0%} of the events are repeats. include_seen lists those too.")
+        if self.components > 1:
+            advice.append(
+                f"The log falls into {self.components:,} groups that share no user or item."
+            )
+        advice.append(
+            "It has times, so compare on a split by time, and choose the horizon that you need."
+            if self.timed
+            else "It has no times. If you have them, add them, so that lists can follow order and trends."
+        )
+        return [*advice, f"Start with {self.suggested_algorithm}, at its defaults."]
+
     def __str__(self) -> str:
         def spread(counts: dict[str, float]) -> str:
             return ", ".join(f"{name} {count:,.0f}" for name, count in counts.items())
 
+        kind = "pairs" if self.events else "ratings"
+        size = f"{self.events:,} events, " if self.events else ""
         rows = {
-            "Size": f"{self.ratings:,} ratings, {self.users:,} users, {self.items:,} items",
+            "Size": f"{size}{self.ratings:,} {kind}, {self.users:,} users, {self.items:,} items",
             "Density": f"{100 * self.density:.3g}%",
-            "Ratings per user": spread(self.ratings_per_user),
-            "Ratings per item": spread(self.ratings_per_item),
+            f"{kind.title()} per user": spread(self.ratings_per_user),
+            f"{kind.title()} per item": spread(self.ratings_per_item),
             "Components": f"{self.components:,}, with {self.largest_component:.1%} in the largest",
             "Leading spectrum": " ".join(f"{value:.3g}" for value in self.spectrum[:8]),
             "Noise level": f"{self.noise_level:.3g}",
             "Suggested rank": f"{self.suggested_rank}",
             f"At rank {self.rank}": f"{self.degrees_of_freedom:,} degrees of freedom, "
-            f"{self.oversampling:.3g} ratings for each",
-            "Too few ratings": f"{self.users_below_rank:,} users, {self.items_below_rank:,} items",
+            f"{self.oversampling:.3g} {kind} for each",
+            f"Too few {kind}": f"{self.users_below_rank:,} users, {self.items_below_rank:,} items",
             "Coherence": f"users {self.user_coherence:.3g}, items {self.item_coherence:.3g}",
         }
         lines = [f"{name:18}{value}" for name, value in rows.items()]
         return "\n".join([*lines, "", *(f"- {finding}" for finding in self.advice)])
 
 
-def diagnose(ratings: Ratings, rank: int | None = None) -> Diagnosis:
+def diagnose(ratings: Ratings | Events, rank: int | None = None) -> Diagnosis:
     """Measure how well ratings suit a low-rank model, and suggest a rank and an algorithm.
 
     Args:
-        ratings: from `load`.
+        ratings: from `load`, or events from `load_events`.
         rank: the rank at which to count degrees of freedom. By default, the suggested one.
 
     Returns:
@@ -115,23 +147,35 @@ def diagnose(ratings: Ratings, rank: int | None = None) -> Diagnosis:
         >>> cf_lrmc.diagnose(cf_lrmc.load("synthetic")).suggested_rank
         5
     """
-    if not isinstance(ratings, Ratings):
-        raise TypeError("diagnose takes Ratings: call cf_lrmc.load(...) first.")
-    highest = min(table_of(ratings).shape)
+    if not isinstance(ratings, Face):
+        raise TypeError("diagnose takes Ratings or Events: call cf_lrmc.load or load_events first.")
+    table = table_of(ratings)
+    highest = min(table.shape)
     if rank is not None and not 1 <= rank <= highest:
         raise ParameterError(f"rank must lie between 1 and {highest:,} for this data, not {rank}.")
     rng = np.random.default_rng(0)
     with using_threads(None):
-        table = table_of(ratings).tamed()
-        data = table.standardised(*table.moments)
-        tastes, useful = _tastes(data), _useful_rank(data, rng)
-        svd = leading_svd(tastes, max(_SPECTRUM, useful, rank or 0), rng, _PASSES)
-        # Random signs keep each rating's size and place, and destroy any structure among them.
-        signs = 2 * rng.integers(2, size=len(data), dtype=np.int8) - 1
-        noise = leading_svd(tastes.with_values(tastes.values * signs), 1, rng, 2 * _PASSES).s[0]
+        if table.scale:
+            table = table.tamed()
+            data = table.standardised(*table.moments)
+            tastes, useful = _tastes(data), _useful_rank(data, rng)
+            # Random signs keep each rating's size and place, and destroy any structure among them.
+            signs = 2 * rng.integers(2, size=len(data), dtype=np.int8) - 1
+            structure: Operator = tastes
+            chance: Operator = tastes.with_values(tastes.values * signs)
+            algorithm = "bayesian-mf" if len(data) <= _MOST_FOR_SAMPLING else "als"
+        else:
+            histories = Log.of(table).histories()
+            data = histories.matrix(np.ones(len(histories.values)))
+            useful, algorithm = choose_settings(data, ImplicitALS(), 0).rank, "implicit-als"
+            # Dealing the items out again keeps every count, and destroys any community.
+            dealt = Pattern(data.pattern.indptr, rng.permutation(data.pattern.indices), data.shape)
+            structure, chance = _communities(data), _communities(Observations(dealt, data.values))
+        svd = leading_svd(structure, max(_SPECTRUM, min(useful, MAX_RANK), rank or 0), rng, _PASSES)
+        noise = leading_svd(chance, 1, rng, 2 * _PASSES).s[0]
         blocks = connected_blocks(data)
 
-    suggested = max(int(np.sum(svd.s > _CLEAR_OF_NOISE * noise)), useful, 1)
+    suggested = max(int(np.sum(svd.s > _CLEAR_OF_NOISE * noise)) if table.scale else 0, useful, 1)
     rank, per_user, per_item = rank or suggested, data.pattern.counts, data.pattern.T.counts
     freedom = degrees_of_freedom(data.shape, rank)
     return Diagnosis(
@@ -146,7 +190,7 @@ def diagnose(ratings: Ratings, rank: int | None = None) -> Diagnosis:
         spectrum=svd.s.tolist(),
         noise_level=float(noise),
         suggested_rank=suggested,
-        suggested_algorithm="bayesian-mf" if len(data) <= _MOST_FOR_SAMPLING else "als",
+        suggested_algorithm=algorithm,
         rank=rank,
         degrees_of_freedom=freedom,
         oversampling=len(data) / freedom,
@@ -154,6 +198,8 @@ def diagnose(ratings: Ratings, rank: int | None = None) -> Diagnosis:
         items_below_rank=int(np.sum(per_item < rank)),
         user_coherence=coherence(svd.u[:, :rank]),
         item_coherence=coherence(svd.v[:, :rank]),
+        events=None if table.scale else len(table),
+        timed=has_times(table),
     )
 
 
@@ -165,6 +211,14 @@ def _tastes(data: Observations) -> Observations:
         sums = squares.row_sums(), squares.T.row_sums()
         tastes = tastes.scaled(*(np.maximum(s / (s.mean() or 1), 1) ** -0.25 for s in sums))
     return tastes
+
+
+def _communities(data: Observations) -> Operator:
+    """Who had what, less what the counts alone predict, and scaled down where they are large."""
+    rows, columns = (side.counts.astype(np.float32) for side in (data.pattern, data.pattern.T))
+    scales = [(counts + counts.mean()) ** -0.5 for counts in (rows, columns)]
+    expected = LowRank((rows * scales[0])[:, None], (columns * scales[1])[:, None] / len(data))
+    return SparsePlusLowRank(data.scaled(*scales), -1 * expected)
 
 
 def _useful_rank(data: Observations, rng: np.random.Generator) -> int:

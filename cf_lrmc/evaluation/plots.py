@@ -11,7 +11,7 @@ from cf_lrmc.atomic import replacing
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import ParameterError, import_extra
 from cf_lrmc.evaluation.algorithms import SURPRISE
-from cf_lrmc.evaluation.comparison import Result
+from cf_lrmc.evaluation.comparison import Result, heading
 from cf_lrmc.evaluation.diagnostics import Diagnosis
 
 if TYPE_CHECKING:
@@ -19,19 +19,23 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def error_against_time(results: Sequence[Result], title: str) -> "Figure":
-    """RMSE against fit time, with bars for the spread over folds. Surprise's are hollow."""
+def score_against_time(results: Sequence[Result], score: str, title: str) -> "Figure":
+    """A score against fit time, with bars for the spread over folds. Surprise's are hollow."""
     figure = new_figure(8.5, 5)
     axes = figure.subplots()
     scored = [(result.algorithm, result.summary()) for result in results]
-    scored = [(name, scores) for name, scores in scored if "rmse" in scores]
-    scored.sort(key=lambda pair: pair[1]["rmse"])
+    scored = [(name, scores) for name, scores in scored if score in scores]
+    scored.sort(key=lambda pair: pair[1][score], reverse=score != "rmse")
     for at, ((name, scores), marker) in enumerate(zip(scored, cycle("osD^vPX"), strict=False)):
+        label = f"{scores[score]:.4f}  {name}"
+        if "fit_time" not in scores:  # a baseline
+            axes.axhline(scores[score], color=f"C{at}", linestyle="--", label=label)
+            continue
         axes.errorbar(
             scores["fit_time"],
-            scores["rmse"],
-            yerr=scores["rmse_std"],
-            label=f"{scores['rmse']:.4f}  {name}",
+            scores[score],
+            yerr=scores[f"{score}_std"],
+            label=label,
             color=f"C{at}",
             marker=marker,
             markersize=8,
@@ -45,7 +49,9 @@ def error_against_time(results: Sequence[Result], title: str) -> "Figure":
     axes.xaxis.set_minor_formatter(
         lambda x, _: f"{x:g}" if high < 300 * low and f"{x:e}"[0] in "25" else ""
     )
-    axes.set(xlabel="Fit time per fold, seconds", ylabel="RMSE (bars: spread over folds)")
+    axes.set(
+        xlabel="Fit time per fold, seconds", ylabel=f"{heading(score)} (bars: spread over folds)"
+    )
     axes.set_title(title, loc="left", parse_math=False)
     tidy(axes)
     figure.legend(loc="outside right upper", frameon=False, fontsize="small")
@@ -58,12 +64,17 @@ def diagnosis_figure(found: Diagnosis, ratings: Interactions) -> "Figure":
     spectrum, counts = figure.subplots(1, 2)
     spectrum.plot(range(1, len(found.spectrum) + 1), found.spectrum, "o", markersize=4)
     spectrum.axhline(found.noise_level, color="C3", linestyle="--", label="Noise level")
-    spectrum.set(xlabel="Place", ylabel="Singular value", title="Spectrum without biases")
+    spectrum.set(
+        xlabel="Place",
+        ylabel="Singular value",
+        title="Spectrum" + " without biases" * bool(ratings.scale),
+    )
+    kind = "Ratings" if ratings.scale else "Events"
     for label, codes in (("Users", ratings.rows), ("Items", ratings.columns)):
         sizes = np.sort(np.bincount(codes))[::-1]
         counts.semilogy(np.linspace(0, 100, len(sizes)), sizes, label=label)
     counts.axhline(found.rank, color="C3", linestyle="--", label=f"Rank {found.rank}")
-    counts.set(xlabel="Percent, busiest first", ylabel="Ratings", title="Ratings for each")
+    counts.set(xlabel="Percent, busiest first", ylabel=kind, title=f"{kind} for each")
     for axes in (spectrum, counts):
         tidy(axes)
         axes.legend(frameon=False)

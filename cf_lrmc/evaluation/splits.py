@@ -1,24 +1,27 @@
-"""Splits into training and test ratings."""
+"""Splits into training and test data."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import DataError, ParameterError, warn
+from cf_lrmc.models.reranker import Horizon
+from cf_lrmc.training.logs import has_times, time_order
 
 Fold = tuple[Interactions, Interactions]
+Split = Literal["random", "time", "last"]
 
 
 @dataclass(frozen=True)
 class Folds(ABC):
-    """Pairs of training and test ratings, made one at a time, and alike each time."""
+    """Pairs of training and test data, made one at a time, and alike each time."""
 
-    ratings: Interactions
+    table: Interactions
 
     @abstractmethod
     def __iter__(self) -> Iterator[Fold]: ...
@@ -33,6 +36,11 @@ class Folds(ABC):
     def __len__(self) -> int:
         return 1
 
+    @property
+    def horizon(self) -> Horizon | None:
+        """What lists are asked to predict. None leaves that to the data."""
+        return "any"
+
 
 @dataclass(frozen=True)
 class KFolds(Folds):
@@ -42,10 +50,10 @@ class KFolds(Folds):
     seed: int
 
     def __post_init__(self) -> None:
-        if not 2 <= self.count <= len(self.ratings):
+        if not 2 <= self.count <= len(self.table):
             raise ParameterError(
-                f"The number of folds must lie between 2 and the number of ratings "
-                f"({len(self.ratings):,}), not {self.count}."
+                f"The number of folds must lie between 2 and the number of rows "
+                f"({len(self.table):,}), not {self.count}."
             )
 
     def __len__(self) -> int:
@@ -58,29 +66,33 @@ class KFolds(Folds):
         return {"split": "random", "folds": self.count, "seed": self.seed}
 
     def __iter__(self) -> Iterator[Fold]:
-        order = np.arange(len(self.ratings), dtype=np.int32)
+        order = np.arange(len(self.table), dtype=np.int32)
         np.random.RandomState(self.seed).shuffle(order)
         parts = np.array_split(order, self.count)
         for at, test in enumerate(parts):
-            train = self.ratings.take(np.concatenate(parts[:at] + parts[at + 1 :]))
-            yield train, self.ratings.take(test)
+            train = self.table.take(np.concatenate(parts[:at] + parts[at + 1 :]))
+            yield train, self.table.take(test)
 
 
 @dataclass(frozen=True)
 class ByTime(Folds):
-    """Test on the latest ratings. Those made at the same moment stay on the same side."""
+    """Test on the latest rows. Those made at the same moment stay on the same side."""
 
     test_share: float
 
     def __post_init__(self) -> None:
         if not 0 < self.test_share < 1:
             raise ParameterError(f"The test share must lie between 0 and 1, not {self.test_share}.")
-        times = self.ratings.times
+        times = self.table.times
         if times is None or pd.isna(times).any() or times.min() == times.max():
             raise DataError(
-                "Splitting by time needs a time for every rating, and more than one time. "
+                "Splitting by time needs a time for every row, and more than one time. "
                 "Name their column with timestamp=."
             )
+
+    @property
+    def horizon(self) -> Horizon:
+        return "later"
 
     def __str__(self) -> str:
         return f"the latest {self.test_share:.0%} as the test set"
@@ -89,21 +101,57 @@ class ByTime(Folds):
         return {"split": "time", "test_share": self.test_share}
 
     def __iter__(self) -> Iterator[Fold]:
-        times: Any = self.ratings.times
+        times: Any = self.table.times
         at = int(len(times) * (1 - self.test_share))
         late = times >= max(np.partition(times, at)[at], times[times > times.min()].min())
-        yield self.ratings.take(~late), self.ratings.take(late)
+        yield self.table.take(~late), self.table.take(late)
+
+
+@dataclass(frozen=True)
+class LastOut(Folds):
+    """Test on the last row of each user who has more than one."""
+
+    def __post_init__(self) -> None:
+        if len(self.table) == len(self.table.users):
+            raise DataError("No user has more than one row, so none can be held out.")
+        if not has_times(self.table):
+            warn("The data has no times, so each user's last row is taken for their latest.")
+
+    @property
+    def horizon(self) -> Horizon:
+        return "next"
+
+    def __str__(self) -> str:
+        return "each user's last row as the test set"
+
+    def parameters(self) -> dict[str, Any]:
+        return {"split": "last"}
+
+    def __iter__(self) -> Iterator[Fold]:
+        order = time_order(self.table)
+        order = np.arange(len(self.table)) if order is None else order
+        users = pd.Series(self.table.rows[order])
+        is_last = np.zeros(len(order), bool)
+        is_last[order] = users.duplicated() & ~users.duplicated(keep="last")
+        yield self.table.take(~is_last), self.table.take(is_last)
 
 
 @dataclass(frozen=True)
 class Given(Folds):
-    """Train on all of `ratings`."""
+    """Train on all of `table`."""
 
     test: Interactions
     test_name: str
+    asked: Horizon | None = None
+
+    @property
+    def horizon(self) -> Horizon | None:
+        return self.asked
 
     def __post_init__(self) -> None:
-        train, (rows, columns) = self.ratings, self.ratings.codes_of(self.test)
+        if not self.table.scale:  # events do come again
+            return
+        train, (rows, columns) = self.table, self.table.codes_of(self.test)
         pairs = rows.astype(np.int64) << 32 | columns
         if leaked := np.isin(pairs, train.rows.astype(np.int64) << 32 | train.columns).sum():
             warn(
@@ -117,4 +165,14 @@ class Given(Folds):
         return {"split": "given", "test": self.test_name}
 
     def __iter__(self) -> Iterator[Fold]:
-        yield self.ratings, self.test
+        yield self.table, self.test
+
+
+def make_folds(
+    table: Interactions, split: Split, count: int, test_share: float, seed: int
+) -> Folds:
+    if split not in get_args(Split):
+        raise ParameterError(f"split must be one of {get_args(Split)}, not {split!r}.")
+    if split == "random":
+        return KFolds(table, count, seed)
+    return ByTime(table, test_share) if split == "time" else LastOut(table)

@@ -1,64 +1,141 @@
-"""Searching a plugin's parameters with Optuna, and testing the winner on unseen ratings."""
+"""Searching an algorithm's parameters with Optuna, and testing the winner on unseen data."""
 
 import hashlib
+import os
 import time
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
-
-import surprise
+from typing import Any, Literal, NamedTuple, get_args
 
 from cf_lrmc.core.parameters import parameters
 from cf_lrmc.data.interactions import Interactions
+from cf_lrmc.data.loading import Source, load_with
+from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError, import_extra
 from cf_lrmc.evaluation.algorithms import describe, obstacle
 from cf_lrmc.evaluation.comparison import Result, cross_validate
 from cf_lrmc.evaluation.journal import Journal
-from cf_lrmc.evaluation.splits import Folds, Given, KFolds
+from cf_lrmc.evaluation.splits import Folds, Given, Split, make_folds
+from cf_lrmc.evaluation.top_k import DEFAULT_K
 from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.plugins.registry import find_algorithm
 from cf_lrmc.plugins.search_space import Range, search_space
 
+Metric = Literal["rmse", "ndcg", "recall", "precision"]
+
+DEFAULT_TRIALS, DEFAULT_FOLDS = 30, 3
 _TEST_PARTS = 5
 
 
-class Search:
-    """The trials for one algorithm. They are kept in a file, so the same search goes on from them.
+class Plan(NamedTuple):
+    """How trials are scored. The metric is by default RMSE, or nDCG where nothing is rated."""
 
-    A fifth of the ratings is set aside first, and no trial sees it.
+    metric: Metric | None = None
+    split: Split = "random"
+    folds: int = DEFAULT_FOLDS
+    top_k: int = DEFAULT_K
+    seed: int = 0
+
+
+def tune(
+    algorithm: str,
+    data: Source,
+    trials: int = DEFAULT_TRIALS,
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    metric: Metric | None = None,
+    split: Split = "random",
+    top_k: int = DEFAULT_K,
+    seed: int = 0,
+    study: str | os.PathLike[str] | None = None,
+) -> dict[str, Any]:
+    """Search for an algorithm's best parameters. It needs the `mlflow` extra.
+
+    Args:
+        algorithm: a name from `algorithms()` or `algorithms("implicit")`.
+        data: `Events`, or anything that `load` takes.
+        trials: how many settings to try, the defaults among them.
+        fixed: parameters to keep at these values.
+        metric: "rmse", or for lists "ndcg", "recall" or "precision". By default it is RMSE for an
+            algorithm that predicts ratings, and nDCG for any other.
+        split: how data is held out, as in `compare`.
+        top_k: the length of the lists.
+        seed: seeds the splits, the search and the algorithm.
+        study: a file that keeps the trials, so that the same call goes on from them.
+
+    Returns:
+        The best `parameters`, their score in the search (such as `search_rmse`), and their score
+        and that of the defaults on data that no trial saw (`test_rmse`, `default_test_rmse`).
+
+    Raises:
+        ParameterError: the algorithm does not suit the data or the metric.
+
+    Examples:
+        >>> found = cf_lrmc.tune("als", "synthetic", trials=2, fixed={"max_iter": 2})
+        >>> algo = cf_lrmc.ALS(**found["parameters"])
+    """
+    fixed, table = dict(fixed or {}), load_with(data, ReadOptions())
+    algo = find_algorithm(algorithm)(**{"random_state": seed} | fixed)
+    plan = Plan(metric, split, DEFAULT_FOLDS, top_k, seed)
+    search = Search(algo, fixed, table, plan, Path(study) if study else None)
+    for _ in search.run(trials, None):
+        pass
+    return search.verdict()
+
+
+class Search:
+    """The trials for one algorithm. Kept in a file, they let the same search go on from them.
+
+    The test part of the data is set aside first, and no trial sees it.
     """
 
     def __init__(
         self,
-        algo: Plugin,
-        fixed: set[str],
-        ratings: Interactions,
-        folds: int,
-        seed: int,
-        path: Path,
+        algo: Any,
+        fixed: Mapping[str, Any],
+        table: Interactions,
+        plan: Plan,
+        path: Path | None,
     ) -> None:
         optuna = import_extra("optuna", "mlflow", "Tuning")
         optuna.logging.set_verbosity(optuna.logging.WARNING)
-        ratings.rating_scale.check_rounding(algo.rounding)
-        if reason := obstacle(algo, ratings):
+        if reason := obstacle(algo, table):
             raise ParameterError(reason)
-        train, test = next(iter(KFolds(ratings, _TEST_PARTS, seed)))
-        self._algo, self._folds, self._final = (
+        self.metric = plan.metric or ("rmse" if isinstance(algo, Plugin) else "ndcg")
+        if self.metric not in get_args(Metric):
+            raise ParameterError(f"metric must be one of {get_args(Metric)}, not {self.metric!r}.")
+        if isinstance(algo, Plugin):
+            table.rating_scale.check_rounding(algo.rounding)
+        elif self.metric == "rmse":
+            raise ParameterError(
+                f"{algo.name} predicts no ratings, so it has no RMSE. Tune it by ndcg."
+            )
+        self._top_k = None if self.metric == "rmse" else plan.top_k
+        self._score_name = f"{self.metric}_at_{plan.top_k}" if self._top_k else self.metric
+
+        outer = make_folds(table, plan.split, _TEST_PARTS, 1 / _TEST_PARTS, plan.seed)
+        train, test = next(iter(outer))
+        self._algo, self._fixed, self._final = (
             algo,
-            KFolds(train, folds, seed),
-            Given(train, test, ""),
+            dict(fixed),
+            Given(train, test, "", outer.horizon),
         )
+        self._folds = make_folds(train, plan.split, plan.folds, 1 / _TEST_PARTS, plan.seed)
         self._space = {k: v for k, v in search_space(type(algo)).items() if k not in fixed}
 
         # Stored journals are found by this text, so it must not change.
-        identity = repr((ratings.digest, describe(algo), self._space, folds, seed))
+        identity = repr((table.digest, describe(algo), self._space, plan.folds, plan.seed))
+        if (self.metric, plan.split) != ("rmse", "random"):
+            identity += repr((self._score_name, plan.split))
         self._study = optuna.create_study(
-            storage=optuna.storages.JournalStorage(Journal(path)),
+            storage=optuna.storages.JournalStorage(Journal(path)) if path else None,
             study_name=f"{algo.name}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}",
+            direction="maximize" if self._top_k else "minimize",
             load_if_exists=True,
         )
         # Seeded by the trials so far, or a resumed search would draw its first ones again.
-        self._study.sampler = optuna.samplers.TPESampler(seed=(seed + self.finished) % 2**32)
+        self._study.sampler = optuna.samplers.TPESampler(seed=(plan.seed + self.finished) % 2**32)
 
     @property
     def finished(self) -> int:
@@ -78,28 +155,40 @@ class Search:
             )
             trial.set_user_attr("chosen", chosen)
             with warnings.catch_warnings(action="ignore"):  # a bad setting shows in its score
-                result = self._score(self._algo.name, chosen, self._folds)
+                result = self._score(chosen, self._folds)
             if result.error:
                 self._study.tell(trial, state=TrialState.FAIL)
             else:
-                self._study.tell(trial, result.summary()["rmse"])
+                self._study.tell(trial, result.summary()[self._score_name])
             yield result
             if not self._space or (seconds and time.monotonic() - began >= seconds):
                 return
 
     def best(self) -> tuple[dict[str, Any], float] | None:
-        """The parameters that differ from the defaults, and their RMSE within the search."""
+        """The parameters that differ from the defaults, and their score within the search."""
         if not any(trial.value is not None for trial in self._study.get_trials(deepcopy=False)):
             return None
         return self._study.best_trial.user_attrs["chosen"], self._study.best_value
 
-    def test(self, chosen: Mapping[str, Any]) -> Result:
-        """On the ratings that were set aside."""
-        return self._score(self._algo.name, chosen, self._final)
+    def verdict(self, tested: bool = True) -> dict[str, Any]:
+        """The best parameters, and how they and the defaults do on the data that was set aside."""
+        chosen, score = self.best() or ({}, None)
+        default = self.test({}) if tested else None
+        return {
+            "algorithm": self._algo.name,
+            "trials": self.finished,
+            f"search_{self.metric}": score,
+            f"test_{self.metric}": self.test(chosen) if tested and chosen else default,
+            f"default_test_{self.metric}": default,
+            "parameters": self._fixed | chosen,
+        }
 
-    def _score(self, name: str, chosen: Mapping[str, Any], folds: Folds) -> Result:
-        algo: surprise.AlgoBase = type(self._algo)(**parameters(self._algo) | dict(chosen))
-        return next(cross_validate({name: algo}, folds))
+    def test(self, chosen: Mapping[str, Any]) -> float | None:
+        return self._score(chosen, self._final).summary().get(self._score_name)
+
+    def _score(self, chosen: Mapping[str, Any], folds: Folds) -> Result:
+        algo = type(self._algo)(**parameters(self._algo) | dict(chosen))
+        return next(cross_validate({algo.name: algo}, folds, self._top_k))
 
 
 def _suggest(trial: Any, name: str, choices: Range | list[Any]) -> Any:

@@ -14,7 +14,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
 
 from cf_lrmc.data.ids import UNKNOWN
-from cf_lrmc.errors import DataError
+from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.recommend.query import By, Query
 from cf_lrmc.serving import schema
 from cf_lrmc.serving.guard import Guard, Reply
@@ -34,7 +34,11 @@ def create_app(live: LiveModel, token: str | None = None) -> fastapi.FastAPI:
         redoc_url=None,
         default_response_class=Reply,
         responses={"4XX": {"model": schema.Problem}},
-        exception_handlers={RequestValidationError: _explain, DataError: _explain},
+        exception_handlers={
+            RequestValidationError: _explain,
+            DataError: _explain,
+            ParameterError: _explain,
+        },
     )
     app.add_middleware(Guard, token=token)
     page = files("cf_lrmc.serving").joinpath("page.html").read_text(encoding="utf-8")
@@ -82,7 +86,7 @@ def create_app(live: LiveModel, token: str | None = None) -> fastapi.FastAPI:
         """`stale` says that the file has changed, but could not be loaded."""
         served = live.current
         sizes = {"users": len(served.model.users), "items": len(served.model.items)}
-        scale = served.model.ratings.model.scale._asdict() if served.model.ratings else None
+        scale = served.model.likes.scale._asdict() if served.model.likes else None
         about = {"algorithm": served.model.provenance.algorithm, "scale": scale}
         return Reply({"status": "ok", "stale": live.is_stale} | sizes | about)
 

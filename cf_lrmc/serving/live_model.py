@@ -37,9 +37,10 @@ class Served:
         # Whatever is compiled or computed on first use must not delay a request.
         item = self.model.items.raw[0]
         self.lister.similar(item, Query(n=1))
-        assert self.model.ratings
-        for by in get_args(By):
-            self.lister.one(Query(history={item: self.model.ratings.model.scale.low}, n=1, by=by))
+        ratings, likes = self.model.ratings, self.model.likes
+        history = {item: likes.scale.high if likes else 1}
+        for by in get_args(By) if ratings else get_args(By)[:1]:
+            self.lister.one(Query(history=history, n=1, by=by))
 
     def listing(self, lists: Lists) -> dict[str, Any]:
         raw, titles = self.model.items.raw, self._titles

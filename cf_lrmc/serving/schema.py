@@ -16,7 +16,7 @@ class _Body(BaseModel):
 
 
 class NewUser(_Body):
-    ratings: Annotated[dict[str, StrictFloat], Field(max_length=MAX_PAIRS)]
+    ratings: Annotated[dict[str, StrictFloat] | list[Id], Field(max_length=MAX_PAIRS)]
     n: Annotated[StrictInt, Field(ge=1, le=MAX_N)] = 10
     by: By = "relevance"
 
@@ -37,7 +37,7 @@ class Item(BaseModel):
 
 class ScoredItem(Item):
     score: float
-    rating: float
+    rating: float | None = None
 
 
 class Listing(BaseModel):

@@ -22,14 +22,13 @@ def log_model(parent: Parent, recommender: Recommender, register: str | None) ->
     # A string column would refuse numbers from Python, and still let them through from JSON.
     ids = [ColSpec(AnyType(), "user"), ColSpec(AnyType(), "item", required=False)]
     listed = {"rank": "long", "score": "double", "title": "string"}
+    model, here = lister_of(recommender).model, Path(__file__)
+    rating = [ColSpec("double", "rating")] if model.ratings else []
     signature = mlflow.models.ModelSignature(
         Schema([*ids]),
-        Schema(
-            [*ids, ColSpec("double", "rating"), *(ColSpec(t, n, False) for n, t in listed.items())]
-        ),
+        Schema([*ids, *rating, *(ColSpec(t, n, False) for n, t in listed.items())]),
         ParamSchema([ParamSpec("n", "long", 10), ParamSpec("by", "string", "relevance")]),
     )
-    model, here = lister_of(recommender).model, Path(__file__)
     example = pd.DataFrame(
         {"user": [str(settle(model.users.raw[0]))], "item": [str(settle(model.items.raw[0]))]}
     )
@@ -45,7 +44,7 @@ def log_model(parent: Parent, recommender: Recommender, register: str | None) ->
             artifacts={"model": str(path), "package": str(package)},
             pip_requirements=_requirements(),
             signature=signature,
-            input_example=example,
+            input_example=example if model.ratings else example[["user"]],
             registered_model_name=register,
         )
     return (

@@ -13,7 +13,7 @@ from typing import Any
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import import_extra
 from cf_lrmc.evaluation.comparison import Result
-from cf_lrmc.evaluation.plots import error_against_time
+from cf_lrmc.evaluation.plots import score_against_time
 from cf_lrmc.evaluation.splits import Folds
 from cf_lrmc.tracking.store import find_experiment, open_client
 
@@ -51,8 +51,10 @@ class Parent:
         points = [(name, value, 0) for name, value in result.summary().items()]
         for fold, scores in enumerate(result.folds, start=1):
             points += [(f"fold_{name}", value, fold) for name, value in scores.items()]
-        for column, name in _CURVES.items() if result.history is not None else ():
-            curve = result.history.set_index("iteration")[column].dropna()  # type: ignore[union-attr]
+        for column, name in _CURVES.items():
+            if result.history is None or column not in result.history:
+                continue
+            curve = result.history.set_index("iteration")[column].dropna()
             points += [(name, value, step) for step, value in zip(curve.index, curve, strict=True)]
         params = {"algorithm": result.algorithm} | self.shared | result.parameters
         self.write(run_id, params, points)
@@ -121,13 +123,15 @@ def track_comparison(
     interrupted: bool = False,
 ) -> Parent:
     """Log finished results. Logging afterwards keeps it out of the times, and out of harm's way."""
-    about = data_name, folds.ratings, folds.parameters()
+    about = data_name, folds.table, folds.parameters()
     with parent_run("compare", *about, experiment, results[0].started) as parent:
         for result in results:
             parent.add(result)
-        if any("rmse" in result.summary() for result in results):
-            figure = error_against_time(results, f"{data_name}, {folds}")
-            parent.client.log_figure(parent.run_id, figure, "rmse_against_fit_time.png")
+        timed = [result.summary() for result in results if "fit_time" in result.summary()]
+        names = {name for scores in timed for name in scores if not name.endswith("_std")}
+        for score in (name for name in names if name.startswith(("rmse", "ndcg"))):
+            figure = score_against_time(results, score, f"{data_name}, {folds}")
+            parent.client.log_figure(parent.run_id, figure, f"{score}_against_fit_time.png")
         failed = any(result.error for result in results)
         parent.status = "KILLED" if interrupted else "FAILED" if failed else "FINISHED"
     return parent
@@ -136,7 +140,11 @@ def track_comparison(
 def _dataset(name: str, ratings: Interactions) -> Any:
     from mlflow.entities import Dataset, DatasetInput
 
-    sizes = {"ratings": len(ratings), "users": len(ratings.users), "items": len(ratings.items)}
+    sizes = {
+        "ratings" if ratings.scale else "events": len(ratings),
+        "users": len(ratings.users),
+        "items": len(ratings.items),
+    }
     source = json.dumps({"uri": name})
     return DatasetInput(Dataset(name, ratings.digest, "local", source, profile=json.dumps(sizes)))
 
