@@ -102,7 +102,7 @@ class Diagnosis:
         advice.append(
             "It has times, so compare on a split by time, and choose the horizon that you need."
             if self.timed
-            else "It has no times. If you have them, add them, so that lists can follow order and trends."
+            else "It has no times. With them, lists could follow order and trends."
         )
         return [*advice, f"Start with {self.suggested_algorithm}, at its defaults."]
 

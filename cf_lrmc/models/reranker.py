@@ -90,7 +90,7 @@ class Network(NamedTuple):
     ranges: Floats
 
     def logits(self, signals: Floats) -> Floats:
-        """From users x signals x candidates, clipped in place. No user's result affects another's."""
+        """From users x signals x candidates, which are clipped in place."""
         for at, name in enumerate(self.inputs):
             if name.startswith("user/"):
                 signals[:, at] = signals[:, at, :1].clip(*self.ranges[at])

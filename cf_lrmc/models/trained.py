@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cf_lrmc.core.observations import Pattern
+from cf_lrmc.data.features.table import Features
 from cf_lrmc.data.ids import Ids
 from cf_lrmc.data.scale import Rounding, Scale
 from cf_lrmc.kernels.jit import Ints
@@ -56,6 +57,9 @@ class TrainedModel:
     titles: list[str | None] | None = None
     histories: Histories | None = None  # which a file of format 1 lacks
     reranker: Reranker | None = None
+    # By raw id, as they were given.
+    item_features: Features | None = None
+    user_features: Features | None = None
 
     @cached_property
     def popularity(self) -> Ints:

@@ -6,6 +6,7 @@ from typing import Any, get_args
 import numpy as np
 
 from cf_lrmc.core.observations import Observations, Pattern
+from cf_lrmc.data.features.table import Features
 from cf_lrmc.kernels.simd import padded
 from cf_lrmc.models.histories import Histories
 from cf_lrmc.models.implicit import ImplicitModel
@@ -25,6 +26,7 @@ from cf_lrmc.storage.ratings import decode_likes, decode_ratings, encode_likes, 
 Part = tuple[dict[str, Any], Arrays]
 
 _LARGEST_WEIGHT = 1e37
+_FEATURES = ("item_features", "user_features")
 
 
 def encode(model: TrainedModel) -> Part:
@@ -49,6 +51,9 @@ def encode(model: TrainedModel) -> Part:
         parts["histories"] = {}, arrays
     if model.reranker:
         parts["reranker"] = _encode_reranker(model.reranker)
+    for name in _FEATURES:
+        if (features := getattr(model, name)) is not None:
+            parts[name] = features.encode()
     header = model.provenance._asdict() | {
         "written_by": version("cf-lrmc"),
         "users": model.users.settled(),
@@ -93,6 +98,10 @@ def decode(header: dict[str, Any], arrays: Arrays) -> TrainedModel:
         read_titles(header["titles"], items),
         histories,
         reranker,
+        *(
+            Features.decode(parts[name], part(name)) if name in parts else None
+            for name in _FEATURES
+        ),
     )
 
 

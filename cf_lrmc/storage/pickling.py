@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.parameters import only_plain, parameters
+from cf_lrmc.data.features.table import Features
 from cf_lrmc.data.ids import Ids
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.scale import Scale
@@ -63,6 +64,10 @@ def to_state(
             "scale": table.scale and tuple(table.scale),
             "times": table.times,
             "titles": dict(table.titles),
+            "features": [
+                None if each is None else each.encode()
+                for each in (table.item_features, table.user_features)
+            ],
         },
         "model": numbers,
     }
@@ -88,6 +93,8 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted[Any] | Non
         stored["scale"] and Scale(*stored["scale"]),
         stored.get("times"),
         stored["titles"],
+        "",
+        *(each and Features.decode(*each) for each in stored.get("features", ())),
     )
     factors = LowRank(numbers["pu"], numbers["qi"])
     model: Any

@@ -73,4 +73,5 @@ def train_lists(
         ratings = RatingPart(*fitted)
     titles = align_titles(table.titles, table.items)
     parts = histories.seen(), implicit, likes, ratings, titles, histories, reranker
-    return TrainedModel(provenance, table.users, table.items, *parts)
+    features = table.item_features, table.user_features
+    return TrainedModel(provenance, table.users, table.items, *parts, *features)
