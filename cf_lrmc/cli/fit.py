@@ -9,10 +9,9 @@ import typer
 from cf_lrmc.cli.destinations import check_model_output
 from cf_lrmc.cli.options import Experiment, Params, Seed, default_algorithm
 from cf_lrmc.cli.output import PARTLY_FAILED, say
-from cf_lrmc.cli.reading import Data, read, reads_a_file
+from cf_lrmc.cli.reading import Data, read, reads_a_file, titles_for
 from cf_lrmc.cli.tracking import Tracking, say_where
 from cf_lrmc.data.events import face_of
-from cf_lrmc.data.reading.files import read_titles
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.evaluation.algorithms import build, describe
 from cf_lrmc.evaluation.comparison import Result
@@ -44,6 +43,12 @@ def fit(
     titles: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A file of items and their titles.")
     ] = None,
+    title_id_column: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of items in --titles.")
+    ] = None,
+    title_column: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of titles in --titles.")
+    ] = None,
     horizon: Annotated[
         Horizon | None,
         typer.Option(
@@ -67,8 +72,9 @@ def fit(
     tracking = Tracking(track or bool(experiment or register), required=True)
     if output or not tracking:
         check_model_output(output or DEFAULT_OUTPUT, data, titles)
-    known_titles = read_titles(titles, ReadOptions(encoding=reading.encoding)) if titles else None
-    ratings, result = read(data, reading), Result(algorithm, describe(algo))
+    ratings = read(data, reading)
+    known_titles = titles_for(ratings, titles, reading, title_id_column, title_column)
+    result = Result(algorithm, describe(algo))
     result.history = algo.fit(face_of(ratings)).history_
     result.folds.append({"fit_time": time.time() - result.started})
     recommender = algo.to_recommender(known_titles, rerank, horizon)

@@ -7,12 +7,15 @@ import pandas as pd
 import typer
 
 from cf_lrmc.cli.options import Model, Output
+from cf_lrmc.cli.output import say
 from cf_lrmc.cli.reading import reads_a_file
 from cf_lrmc.cli.tables import check_table_output, write_table
-from cf_lrmc.data.reading.files import read_columns
+from cf_lrmc.data.reading.for_models import read_pairs
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.recommend.lister import Lister
 from cf_lrmc.storage.model_file import read_model
+
+_NEARLY_ALL = 0.9
 
 
 @reads_a_file
@@ -26,8 +29,15 @@ def predict(
     """Predict the rating of each pair in a file, as CSV or Parquet."""
     check_table_output(output, model, pairs)
     lister = Lister(read_model(model))
-    users, items = read_columns(pairs, ("user", "item"), reading)
+    users, items = read_pairs(pairs, reading, lister.model.users, lister.model.items)
     ratings, cold = lister.predict(users, items)
+    if len(cold) and cold.mean() >= _NEARLY_ALL:
+        say(
+            f"warning: In {cold.sum():,} of the {len(cold):,} pairs the model does not know the "
+            f"user or the item. Its ids are like {lister.model.users.raw[0]!r} and "
+            f"{lister.model.items.raw[0]!r}, and the first pair is {users[0]!r} and {items[0]!r}. "
+            "If those are the wrong columns, give --user-column and --item-column."
+        )
     write_table(
         [pd.DataFrame({"user": users, "item": items, "rating": ratings, "cold": cold})], output
     )

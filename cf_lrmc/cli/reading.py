@@ -4,6 +4,7 @@ import functools
 import inspect
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +12,7 @@ import typer
 from cf_lrmc.cli.output import say
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.loading import load_with
+from cf_lrmc.data.reading.for_models import read_titles
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError
 
@@ -91,11 +93,22 @@ def read(data: str, reading: ReadOptions) -> Interactions:
     return table
 
 
+def titles_for(
+    table: Interactions, path: Path | None, reading: ReadOptions, *columns: str | None
+) -> dict[Any, str] | None:
+    """From a file, if one is given, with its columns of ids and of titles."""
+    if not path:
+        return None
+    options = ReadOptions(encoding=reading.encoding)
+    return read_titles(path, options, table.items, *map(_parse_column, columns))
+
+
 def with_flags(message: str) -> str:
     """Turn the library's advice, such as `sep=`, into the flags that do the same."""
     message = message.replace("use load_events", "give --events")
     message = message.replace(" weights=", " --weight TYPE=NUMBER")
-    message = re.sub(rf"(?<= )({'|'.join(_ROLES)})=", r"--\1-column=", message)
+    message = re.sub(rf"(?<= )({'|'.join(_ROLES)}|title)=", r"--\1-column=", message)
+    message = message.replace(" title_id=", " --title-id-column=")
     message = re.sub(r"(?<= )(header|dayfirst)=True or False", r"--\1 or --no-\1", message)
     message = re.sub(r"(?<= )(header|dayfirst)=True", r"--\1", message)
     return re.sub(rf"(?<= )({'|'.join(_OPTIONS)})=(?!\()", r"--\1=", message)
@@ -104,8 +117,7 @@ def with_flags(message: str) -> str:
 def _parse(flags: dict[str, Any]) -> ReadOptions:
     flags["weights"] = dict(map(_parse_weight, flags.pop("weight", None) or [])) or None
     for role in _ROLES:
-        text = flags.pop(f"{role}_column", None)
-        flags[role] = int(text) if text and text.isdecimal() else text
+        flags[role] = _parse_column(flags.pop(f"{role}_column", None))
     try:
         flags["scale"] = flags["scale"] and [float(part) for part in flags["scale"].split(",")]
     except ValueError:
@@ -122,6 +134,10 @@ def _parse(flags: dict[str, Any]) -> ReadOptions:
             "Name a column of counts with --weight-column."
         )
     return ReadOptions(**flags)
+
+
+def _parse_column(text: str | None) -> str | int | None:
+    return int(text) if text and text.isdecimal() else text
 
 
 def _parse_weight(text: str) -> tuple[str, float]:

@@ -13,7 +13,7 @@ from cf_lrmc.cli.options import AsJson, Model, Output
 from cf_lrmc.cli.output import print_json, print_table, say
 from cf_lrmc.cli.reading import reads_a_file
 from cf_lrmc.cli.tables import check_table_output, write_table
-from cf_lrmc.data.reading.files import read_columns
+from cf_lrmc.data.reading.for_models import read_history
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.progress import progress_bar
@@ -37,7 +37,11 @@ def recommend(
         ),
     ] = None,
     ratings: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A file of a new user's items and ratings.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A new user's ratings, or an IMDb, Goodreads or Letterboxd export.",
+        ),
     ] = None,
     everyone: Annotated[bool, typer.Option("--all", help="Every user's list.")] = False,
     n: Annotated[
@@ -66,9 +70,12 @@ def recommend(
     if user is not None:
         query = replace(query, users=[user])
     else:
-        columns = read_columns(ratings, ("item", "rating"), reading) if ratings else ([], [])
-        given = dict(zip(*columns, strict=True)) | dict(map(_parse_rating, rate or []))
-        query = replace(query, history=given)
+        trained = lister.model
+        scale = trained.ratings.model.scale if trained.ratings else None
+        given = (
+            read_history(ratings, reading, trained.items, trained.titles, scale) if ratings else {}
+        )
+        query = replace(query, history=given | dict(map(_parse_rating, rate or [])))
     found = to_frame(lister.model, lister.one(query))
     if reason := found.attrs.get("short"):
         say(f"warning: The list is short. {reason}")

@@ -13,7 +13,7 @@ import platformdirs
 from cf_lrmc.data.download import download_files
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.reading import movielens
-from cf_lrmc.data.reading.files import read_frame, read_ratings
+from cf_lrmc.data.reading.files import read_frame, read_interactions
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.data.surprise_folder import surprise_folder
 from cf_lrmc.data.synthetic import synthetic_ratings
@@ -106,7 +106,7 @@ class MovieLens(DataSet):
         if not (folder := self._find()):
             folder = data_home() / self.name
             download_files(f"{self.url}/{self.name}.zip", self.md5, self.files, folder)
-        return read_ratings(folder, ReadOptions(timestamp=3, scale=self.scale))
+        return read_interactions(folder, ReadOptions(timestamp=3, scale=self.scale))
 
     @property
     def described(self) -> tuple[str, ...]:

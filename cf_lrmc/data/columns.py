@@ -1,171 +1,250 @@
-"""Which column of a table is the user, the item, the rating and the time."""
+"""Which column of a table is the user, the item, the rating and the time.
 
-import re
+A role goes to the column that was given for it, else by name, else by values, else by order.
+Where a second reading is about as plausible, a warning names the option that takes it.
+"""
+
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
-from cf_lrmc.data.values import GROUPED_EPOCH
-from cf_lrmc.errors import DataError
+from cf_lrmc.data import names as naming
+from cf_lrmc.data.ids import Ids
+from cf_lrmc.data.looks import Look, Range
+from cf_lrmc.data.roles import Roles, place_time
+from cf_lrmc.errors import DataError, warn
 
 Column = Hashable | None
 
-# For each role, patterns in order of preference, on names reduced to their letters and digits.
-_USUAL_NAMES = {
-    "user": ["(user|customer|cust|reviewer|member|rater|person)(id|idx)?|uid", "username"],
-    "item": [
-        "(item|movie|film|product|book|anime|joke|song|track|business|artist)(id|idx)?|iid|isbn|asin",
-        "parentasin",
-    ],
-    "rating": ["(user|book|movie|star)?ratings?|stars|overall", "score|rate|value|grade"],
-    "timestamp": [
-        "timestamp|unixreviewtime",
-        "(rating|review|event|invoice|order|purchase)?(time|date|datetime)|ts|(rat|creat)edat",
-    ],
-    "title": ["(movie|book|item|product)?title", "(movie|item|product)?name", "description"],
-    "weight": [
-        "weights?",
-        "(play|listen|view|click|purchase|event)?(count|cnt)s?|quantity|qty|freq(uency)?"
-        "|(n|num)?(play|listen|view|click|purchase)s",
-    ],
-    "event": ["(event|action|behaviou?r|interaction)(type|name)?"],
-}
 _RATINGS_ROLES = ("user", "item", "rating")
-_SAMPLE = 1000
-
-
-def role_of(name: Hashable) -> str | None:
-    """The role that a column's name suggests."""
-    return next((role for role in _USUAL_NAMES if _preference(role, name) is not None), None)
-
-
-def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """Where the index is named like a user, an item or a rating."""
-    named = [name for name in frame.index.names if role_of(name) and name not in frame.columns]
-    return frame.reset_index(named) if named else frame
-
-
-def is_unnamed(frame: pd.DataFrame) -> bool:
-    return frame.columns.equals(pd.RangeIndex(frame.shape[1]))
-
-
-def is_saved_index(name: Hashable) -> bool:
-    """As pandas, R and Arrow head the row numbers that they save."""
-    pattern = r"|Unnamed: \d+|index|level_0|__index_level_\d__|X|\.\.\.1|row[._ ]?names"
-    return isinstance(name, str) and bool(re.fullmatch(pattern, name))
+_AS_EVENTS = "If it is a log of events, use load_events."
 
 
 def find_columns(
-    frame: pd.DataFrame, given: Mapping[str, Column], roles: Sequence[str] = _RATINGS_ROLES
+    frame: pd.DataFrame,
+    given: Mapping[str, Column],
+    roles: Sequence[str] = _RATINGS_ROLES,
+    known: Mapping[str, Ids] | None = None,
 ) -> dict[str, int]:
-    """The position of each role, and of the time if there is one.
+    """The position of each role, and of the "timestamp" and its "clock" if there are any.
 
-    As given, else by its usual name, else by the order of the columns that are left.
+    `known` holds ids that a role's column should mostly have, such as a model's.
     """
-    names: list[Hashable] = list(frame.columns)
-    found = {role: _position(names, role, to) for role, to in given.items() if to is not None}
-    if len(set(found.values())) < len(found):
-        raise DataError(f"One column cannot play two roles: {found} (counting from 0).")
-    for role in (*roles, "timestamp"):
-        free = [at for at in range(len(names)) if at not in found.values()]
-        if role not in found and (at := best_named(names, free, role, role in roles)) is not None:
-            found[role] = at
+    table = Roles(frame, given)
+    place_roles(table, roles, known)
+    if not known:
+        place_time(table)
+    return table.found
 
-    if "item" not in found and "title" not in roles:  # titles can serve as ids
-        free = [at for at in range(len(names)) if at not in found.values()]
-        if (at := best_named(names, free, "title", needed=False)) is not None:
-            found["item"] = at
 
-    missing = [role for role in roles if role not in found]
-    spare = [at for at in range(len(names)) if at not in found.values()]
-    spare = [at for at in spare if not is_saved_index(names[at])]
-    unnamed = is_unnamed(frame)
-    if len(spare) > len(missing):
-        spare = [at for at in spare if frame.iloc[:_SAMPLE, at].notna().any()] or spare
-    if unnamed and len(spare) > len(missing) > 0 and "user" in missing and _has_index(frame):
+def place_roles(table: Roles, roles: Sequence[str], known: Mapping[str, Ids] | None = None) -> None:
+    for role in roles:
+        places = table.named(role)
+        if role == "rating" and places and not naming.role_of(table.names[places[0]]):
+            places = [at for at in places if table.look(at).range]
+        if role == "item" and places and not naming.role_of(table.names[places[0]]):
+            # Ratings keep no titles, so they are the better ids. Events do, and take the finer.
+            for title in map(table.look, _titles(table, bare=False)[:1]):
+                places = (
+                    []
+                    if "rating" in roles or table.look(places[0]).levels < title.levels
+                    else places
+                )
+        table.by_name(role, places)
+    if "item" not in table.found:  # titles can serve as ids
+        bare = "user" in table.found or "user" not in roles
+        table.by_name("item", _titles(table, bare)[:1])
+    if not (missing := [role for role in roles if role not in table.found]):
+        return
+    sides, spare = [role for role in missing if role != "rating"], _candidates(table, len(missing))
+    if "user" in missing:
+        _refuse_one_person(table, spare, roles)
+    if known and _by_known_ids(table, sides, spare, known):
+        sides, spare = [], [at for at in spare if at not in table.found.values()]
+    if table.unnamed and "user" in sides and len(spare) > len(missing):
+        _refuse_row_numbers(table, len(roles))
+        if _starts_with_times(table, spare):
+            warn("Column 0 was taken for the times. If it holds the users, give user=0.")
+            table.found["timestamp"] = spare.pop(0)
+    if "rating" in missing and len(spare) == len(sides) and len(table.names) > 1:
+        raise DataError(
+            f"It has no column of ratings, only {table.names[:12]}. If one is, name it with "
+            f"rating=, and the others with user= and item=. {_AS_EVENTS}"
+        )
+    if len(spare) < len(sides) or (sides and len(spare) > len(missing) and not table.unnamed):
+        raise table.cannot_tell(missing)
+    if "rating" in missing:
+        if not spare[len(sides) :]:
+            raise table.cannot_tell(missing)
+        place = _rating_by_values(table, spare, len(sides))
+        table.found["rating"], spare = place, [at for at in spare if at != place]
+    if sides:
+        _by_order(table, sides, spare)
+
+
+def _titles(table: Roles, bare: bool) -> list[int]:
+    """A `bare` "name" may as well be a person's."""
+    unsure = [["description"], *[["name"]] * (not bare)]
+    return [at for at in table.named("title") if naming.words(table.names[at]) not in unsure]
+
+
+def _candidates(table: Roles, needed: int) -> list[int]:
+    """The spare columns, without those that have another use, as long as enough remain."""
+    spare = [at for at in table.spare() if naming.role_of(table.names[at]) != "timestamp"]
+    tests = (
+        lambda look: look.is_date or look.is_clock,
+        lambda look: naming.likely_role(look.name) in ("timestamp", "rating", "weight", "event"),
+        lambda look: naming.is_attribute_name(look.name) or naming.words(look.name) == ["id"],
+    )
+    for has_other_use in tests:
+        rest = [at for at in spare if not has_other_use(table.look(at))]
+        spare = rest if len(rest) >= needed else spare
+    return spare
+
+
+def _refuse_one_person(table: Roles, spare: list[int], roles: Sequence[str]) -> None:
+    items = [table.found["item"]] if "item" in table.found else _titles(table, bare=True)
+    if not items or "rating" not in table.found or table.look(items[0]).distinct_share < 0.9:
+        return
+    others = [table.look(at) for at in table.spare() if at not in items]
+    ids = [look for look in others if not (look.is_date or naming.is_attribute_name(look.name))]
+    if not ids or (len(others) > 3 and len(spare) > 1):
+        raise DataError(
+            "It has no column of users, and a row for each item, like one person's export from "
+            "IMDb, Goodreads or Letterboxd. A model is fitted to many people's ratings; for this "
+            "person's list, give the file to `cf-lrmc recommend MODEL --ratings`. If a column does "
+            "hold users, name it with user=."
+        )
+
+
+def _refuse_row_numbers(table: Roles, roles: int) -> None:
+    """A time right after the roles says that they start in the first column."""
+    is_timed = len(table.names) == roles + 1 and table.look(roles).is_time
+    if 0 in table.free() and table.look(0).counts_up and not is_timed:
         raise DataError(
             "Its first column counts up, so it may be row numbers or users. Give user=0 or user=1, "
-            "with item= and rating=."
+            f"with item={' and rating=' * (roles > 2)}."
         )
-    # Titles often follow an id under any name, with more columns after them.
-    in_order = unnamed or "title" in roles
-    if missing == ["rating"] and not spare:
-        raise DataError(
-            "It has users and items, but no ratings. If it is a log of events, use load_events."
-        )
-    if missing and (len(spare) < len(missing) or (len(spare) > len(missing) and not in_order)):
-        raise DataError(
-            f"Cannot tell which of the columns {names[:12]} holds the {' and '.join(missing)}. "
-            f"Say so with {', '.join(f'{role}=' for role in missing)}, by name or by position "
-            'from 0, or give layout="wide" if each column is an item.'
-        )
-    found |= dict(zip(missing, spare, strict=False))
-    rest = [at for at in spare if at not in found.values()]
-    if (
-        unnamed
-        and rest
-        and "timestamp" not in found
-        and _looks_like_time(frame.iloc[:_SAMPLE, rest[-1]])
-    ):
-        found["timestamp"] = rest[-1]
-    return found
 
 
-def find_event_columns(
-    frame: pd.DataFrame, given: Mapping[str, Column], typed: bool
-) -> dict[str, int]:
-    """The user and the item, and whichever of weight, event type, time and title there are."""
-    names: list[Hashable] = list(frame.columns)
-    found = {role: _position(names, role, to) for role, to in given.items() if to is not None}
-    for role in ("weight", "event"):
-        free = [at for at in range(len(names)) if at not in found.values()]
-        if role not in found and (at := best_named(names, free, role, True)) is not None:
-            found[role] = at
-    found = find_columns(frame, {role: names[at] for role, at in found.items()}, ("user", "item"))
-    free = [at for at in range(len(names)) if at not in found.values()]
-    if (at := best_named(names, free, "title", False)) is not None:
-        found["title"] = at
-    if typed and "event" not in found:
-        raise DataError(f"Cannot tell which of {names[:12]} holds the types. Say so with event=.")
-    return found
+def _starts_with_times(table: Roles, spare: list[int]) -> bool:
+    """Long numbers that seldom repeat, where no other column has times."""
+    first, *others = (table.look(at) for at in spare)
+    is_only = "timestamp" not in table.found and not any(
+        table.look(at).is_time for at in table.free()[1:]
+    )
+    is_varied = len(first.texts) > 10 and first.distinct_share > max(0.9, others[0].distinct_share)
+    return spare[0] == 0 and first.is_time and is_only and is_varied
 
 
-def _preference(role: str, name: Hashable) -> int | None:
-    letters = re.sub(r"[\W_]", "", str(name).lower())
-    return next((at for at, p in enumerate(_USUAL_NAMES[role]) if re.fullmatch(p, letters)), None)
-
-
-def best_named(names: Sequence[Hashable], free: list[int], role: str, needed: bool) -> int | None:
-    """`movieId` wins over `movie`, and `rating` over `score`. A tie is left to the user."""
-    ranks = {
-        at: (preference, not str(names[at]).strip().lower().endswith("id"))
-        for at in free
-        if (preference := _preference(role, names[at])) is not None
+def _by_known_ids(
+    table: Roles, sides: list[str], spare: list[int], known: Mapping[str, Ids]
+) -> bool:
+    """The order stands unless other columns have clearly more of the known ids."""
+    shares = {(s, at): table.look(at).share_in(known[s]) for s in sides for at in spare}
+    readings = {
+        places: float(np.mean([shares[each] for each in zip(sides, places, strict=True)]))
+        for places in (permutations(spare, len(sides)) if sides else [])
     }
-    best = [at for at, rank in ranks.items() if rank == min(ranks.values())]
-    if len(best) > 1 and needed:
-        tied = " and ".join(repr(names[at]) for at in best)
-        raise DataError(f"Both {tied} could hold the {role}. Choose with {role}=.")
-    return best[0] if best else None
+    best = max(readings.values(), default=0)
+    chosen = next((places for places, share in readings.items() if share > best - 0.2), ())
+    if best > 0.5:
+        table.found |= dict(zip(sides, chosen, strict=True))
+    return best > 0.5
 
 
-def _position(names: Sequence[Hashable], role: str, column: Hashable) -> int:
-    if column in names:
-        return list(names).index(column)
-    if isinstance(column, int) and 0 <= column < len(names):
-        return column
-    raise DataError(f"{role}={column!r} is not among the columns {list(names)[:12]}.")
+def _rating_by_values(table: Roles, spare: list[int], after: int) -> int:
+    """By custom the rating follows the ids, which take the first `after` spare columns."""
+    ids = [table.look(at) for at in (*spare[:after], *table.found.values())]
+    usual = spare[after]
+    fit = [at for at in spare[after:] if not _why_no_rating(table.look(at))]
+    if not fit:
+        look = table.look(usual)
+        raise DataError(
+            f"It has no column of ratings: column {look.name!r} {_why_no_rating(look)}. Are "
+            f"columns swapped? Name the right one, or confirm this one, with rating=. {_AS_EVENTS}"
+        )
+
+    def merit(at: int) -> tuple[bool, bool, bool, Range]:
+        look = table.look(at)
+        return (
+            look.range > Range.ANY,
+            look.levels > 1,
+            not any(map(look.describes, ids)),
+            look.range,
+        )
+
+    best = max(fit, key=merit) if len(fit) > 1 else fit[0]
+    look = table.look(best)
+    rivals = [at for at in fit if at != best and (at == usual or table.look(at).range > Range.ANY)]
+    if rivals and not table.unnamed:
+        raise table.cannot_tell(["rating"])
+    if look.range < Range.STARS and look.is_whole and 10 < look.levels <= 250:
+        rivals += [at for at in spare[:after] if table.look(at).range == Range.STARS]
+    if rivals:
+        others = " or ".join(repr(table.names[at]) for at in rivals[:4])
+        doubt = f"though column {others} may hold them"
+    elif naming.is_attribute_name(look.name) or (len(spare) > after + 1 and not table.unnamed):
+        doubt = "though its name does not say so"
+    else:
+        return best
+    warn(
+        f"Column {look.name!r} was taken for the ratings, {doubt}. "
+        "Confirm or change it with rating=."
+    )
+    return best
 
 
-def _has_index(frame: pd.DataFrame) -> bool:
-    """Row numbers from 0 or 1, unless a time in the fourth column says that they are users."""
-    first = pd.to_numeric(frame.iloc[:_SAMPLE, 0].astype(object), errors="coerce").to_numpy(float)
-    counts_up = len(first) > 2 and first[0] in (0, 1) and bool((np.diff(first) == 1).all())
-    return counts_up and not (frame.shape[1] == 4 and _looks_like_time(frame.iloc[:_SAMPLE, 3]))
+def _why_no_rating(look: Look) -> str:
+    if look.is_time or look.is_clock:
+        return "holds times or long ids"
+    if not look.is_numeric:
+        return f"holds text, such as {look.texts[0][:40]!r}"
+    if look.is_year or naming.words(look.name) == ["year"]:
+        return "holds years"
+    if naming.is_id_name(look.name) or (look.levels > 10 and look.counts_up):
+        return "holds ids or row numbers"
+    return ""
 
 
-def _looks_like_time(column: "pd.Series[str]") -> bool:
-    text = column.dropna().astype(str)
-    epoch_or_date = rf"\d{{8,}}(\.\d*)?$|{GROUPED_EPOCH}$|\d+[-/.]\w+[-/.]\d+"
-    return len(text) > 0 and bool(text.str.match(epoch_or_date).all())
+def _by_order(table: Roles, sides: list[str], spare: list[int]) -> None:
+    """The user comes first, unless the form of the ids says otherwise."""
+    looks = [table.look(at) for at in spare[: len(sides)]]
+    table.found |= dict(zip(sides, spare, strict=False))
+    if len(sides) == 1:
+        (look,), (side,) = looks, sides
+        is_odd = (
+            look.is_date or naming.is_attribute_name(look.name) or look.side not in (None, side)
+        )
+        if is_odd or (not table.unnamed and _unexplained(table)):
+            warn(
+                f"Column {look.name!r} was taken for the {side}s. "
+                f"Confirm or change it with {side}=."
+            )
+        return
+    forms = looks[0].side, looks[1].side
+    if forms in (("item", "user"), ("item", None), (None, "user")):
+        looks.reverse()
+        table.found |= {"user": spare[1], "item": spare[0]}
+        why = "by the form of their ids"
+    elif forms[0] != forms[1] or all(naming.is_placeholder(look.name) for look in looks):
+        return
+    else:
+        why = "by their order alone"
+    user, item = (look.name for look in looks)
+    warn(
+        f"Column {user!r} was taken for the users and {item!r} for the items, {why}. Confirm it "
+        f"with user={user!r} and item={item!r}, or exchange the two."
+        + ' If each column is an item, give layout="wide".'
+        * (looks[1].range == Range.STARS)
+    )
+
+
+def _unexplained(table: Roles) -> list[int]:
+    """Spare columns that could have held ids too."""
+    spare = (at for at in table.spare() if not naming.likely_role(table.names[at]))
+    return [
+        at for at in spare if not (table.look(at).is_date or naming.is_saved_index(table.names[at]))
+    ]

@@ -4,21 +4,22 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, cast
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 import scipy.sparse
 import surprise
 
 from cf_lrmc.data.catalogue import CATALOGUE
-from cf_lrmc.data.columns import Column, role_of, with_index_as_columns
+from cf_lrmc.data.columns import Column
 from cf_lrmc.data.events import Events
 from cf_lrmc.data.faces import with_features
 from cf_lrmc.data.interactions import Face, Interactions, table_of
+from cf_lrmc.data.names import with_index_as_columns
 from cf_lrmc.data.ratings import Ratings
-from cf_lrmc.data.reading.files import from_any_table, read_ratings
+from cf_lrmc.data.reading.files import from_frame, read_interactions
 from cf_lrmc.data.reading.options import ReadOptions
-from cf_lrmc.data.reading.wide import is_wide
+from cf_lrmc.data.reading.sparse import from_matrix
 from cf_lrmc.data.trainsets import from_trainset
 from cf_lrmc.errors import DataError, ParameterError
 
@@ -189,7 +190,7 @@ def _read(source: Source, options: ReadOptions) -> Interactions:
                 f"{source} is neither a file nor a data set of the catalogue "
                 f"({', '.join(CATALOGUE)})."
             )
-        return read_ratings(path, options)
+        return read_interactions(path, options)
     if isinstance(source, str | Face | surprise.Trainset):
         if options != ReadOptions(events=options.events):
             what = source if isinstance(source, str) else f"A {type(source).__name__} object"
@@ -201,21 +202,14 @@ def _read(source: Source, options: ReadOptions) -> Interactions:
         return table.as_events() if options.events else table
     if isinstance(source, surprise.Dataset) and options.scale is None:
         options = ReadOptions(**vars(options) | {"scale": source.reader.rating_scale})
-    frame = _as_frame(source, "weight" if options.events else "rating")
-    if len(frame) and is_wide(frame, options):
-        # In a DataFrame the users are the index, unless a column says otherwise.
-        first = frame.iloc[:, 0]
-        if role_of(first.name) != "user" and first.dtype.kind in "iuf":
-            frame = frame.rename_axis("user").reset_index()
-    return from_any_table(frame, options)
+    return from_frame(_as_frame(source, options), options)
 
 
-def _as_frame(source: Any, entry: str) -> pd.DataFrame:
+def _as_frame(source: Any, options: ReadOptions) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return with_index_as_columns(source)
     if scipy.sparse.issparse(source):
-        entries = scipy.sparse.coo_array(cast(Any, source))
-        return pd.DataFrame({"user": entries.row, "item": entries.col, entry: entries.data})
+        return from_matrix(source, options)
     if hasattr(source, "raw_ratings"):
         frame = pd.DataFrame(source.raw_ratings, columns=["user", "item", "rating", "timestamp"])
         return frame if frame["timestamp"].notna().any() else frame.drop(columns="timestamp")

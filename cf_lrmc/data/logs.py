@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cf_lrmc.data.columns import find_event_columns
+from cf_lrmc.data.event_columns import find_event_columns
 from cf_lrmc.data.ids import UNKNOWN, Ids
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.data.tables import encode_ids, locator, origin_of, read_times, warn_of_skipped
-from cf_lrmc.data.values import Locator, to_numbers
+from cf_lrmc.data.values import MISSING, Locator, to_numbers
 from cf_lrmc.errors import DataError, warn
 from cf_lrmc.kernels.jit import Floats, Ints
 
@@ -22,7 +22,7 @@ def from_log(frame: pd.DataFrame, options: ReadOptions) -> Interactions:
     """A row for each event that has a user, an item and a weight other than 0."""
     if frame.empty:
         raise DataError("There are no events: the table is empty.")
-    found = find_event_columns(frame, options.columns, typed=options.weights is not None)
+    found = find_event_columns(frame, options.columns, options.weights or ())
     frame = _with_ids(frame, found)
     weights = _weights(frame, found, options)
     if not weights.all():
@@ -43,7 +43,7 @@ def from_log(frame: pd.DataFrame, options: ReadOptions) -> Interactions:
 def _with_ids(frame: pd.DataFrame, found: Mapping[str, int]) -> pd.DataFrame:
     """Without the rows that have no user or no item, such as a shop's guests."""
     sides = found["user"], found["item"]
-    lacking = frame.iloc[:, list(sides)].isna().to_numpy()
+    lacking = np.column_stack([_is_lacking(frame.iloc[:, at]) for at in sides])
     if not (empty := lacking.any(axis=1)).any():
         return frame
     if empty.all():
@@ -56,6 +56,17 @@ def _with_ids(frame: pd.DataFrame, found: Mapping[str, int]) -> pd.DataFrame:
         if ids.dtype == np.float64 and ((ids % 1 == 0) & (ids.abs() < 2**53)).all():
             frame.isetitem(at, ids.to_numpy(np.int64))
     return frame
+
+
+def _is_lacking(ids: pd.Series[Any]) -> np.ndarray:
+    """NULL or NA is an id like any other, unless all the others are numbers."""
+    lacking = ids.isna().to_numpy()
+    if isinstance(ids.dtype, pd.CategoricalDtype):
+        written = ids.cat.categories.astype(str)
+        words = written[~written.str.fullmatch(r"[\d.]+")]
+        if 0 < len(words) < len(written) and words.str.lower().isin(MISSING).all():
+            return lacking | ids.isin(words).to_numpy()
+    return lacking
 
 
 def _weights(frame: pd.DataFrame, found: Mapping[str, int], options: ReadOptions) -> Floats:

@@ -6,10 +6,10 @@ import numpy as np
 
 from cf_lrmc.kernels.jit import Floats
 
-_MARKERS = (-9999, -999, -99, -9, -1, 99, 999, 9999)
+MARKERS = (-9999, -999, -99, -9, -1, 99, 999, 9999)
 _SAMPLE = 100_000
-# Fewer ratings than this have no bulk to compare a value with.
-_FEWEST = 50
+# Fewer ratings than this have no bulk to compare a value with, unless they are stars.
+_FEWEST, _FEWEST_STARS = 50, 6
 # The share of the ratings at either end that may be slips.
 _RARE = 0.005
 _FULL_END = 0.02
@@ -36,6 +36,8 @@ def find_bulk(values: Floats) -> Bulk:
     usual = _without_markers(np.sort(sample_of(values)))
     rare = max(int(_RARE * len(usual)), 1) if len(usual) >= _FEWEST else 0
     low, high = float(usual[rare]), float(usual[-1 - rare])
+    if _FEWEST_STARS <= len(usual) < _FEWEST and usual[-2] <= 10 and high > 3 * max(usual[-2], 4):
+        high = float(usual[-2])  # such as 45 for 4.5
     if not (width := high - low) or whole == (low, high):
         return whole
 
@@ -51,7 +53,7 @@ def find_bulk(values: Floats) -> Bulk:
 
 
 def is_marker(value: float) -> bool:
-    return value in _MARKERS
+    return value in MARKERS
 
 
 def _without_markers(ordered: Floats) -> Floats:

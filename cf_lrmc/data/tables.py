@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cf_lrmc.data.columns import Column, find_columns, role_of, with_index_as_columns
+from cf_lrmc.data.columns import Column, find_columns
 from cf_lrmc.data.ids import UNKNOWN, Ids
 from cf_lrmc.data.interactions import Interactions
+from cf_lrmc.data.names import likely_role, with_index_as_columns
 from cf_lrmc.data.scale import find_scale
 from cf_lrmc.data.strays import sample_of
-from cf_lrmc.data.values import Locator, looks_like_counts, to_numbers, to_times
+from cf_lrmc.data.values import Locator, looks_like_counts, to_numbers, to_times, with_clock
 from cf_lrmc.errors import DataError, warn
 from cf_lrmc.kernels.grouping import superseded
 from cf_lrmc.kernels.jit import Floats, Ints
@@ -78,13 +79,14 @@ def read_times(
     if "timestamp" not in found:
         return None
     try:
-        return to_times(frame.iloc[:, found["timestamp"]], dayfirst, locator(frame))
+        times = to_times(frame.iloc[:, found["timestamp"]], dayfirst, locator(frame))
     except DataError as error:
         if needed:
             raise
         warn(f"The times are ignored, so the order of the rows stands for them: {error}")
         del found["timestamp"]
         return None
+    return with_clock(times, frame.iloc[:, found["clock"]]) if "clock" in found else times
 
 
 def origin_of(frame: pd.DataFrame, found: Mapping[str, int]) -> str:
@@ -100,7 +102,18 @@ def encode_ids(column: pd.Series[Any], role: str, locate: Locator) -> tuple[Ints
     if codes.min() == UNKNOWN:
         raise DataError(f"{locate(int(codes.argmin()))} has no {role}. Fill it in or drop it.")
     ids.check(role, is_single=column.dtype in (np.float32, pd.Float32Dtype()))
+    _question_decimals(ids, role)
     return codes, ids
+
+
+def _question_decimals(ids: Ids, role: str) -> None:
+    """pandas writes 1.0 once an id is missing, so joined files can spell one id in two ways."""
+    decimals = [raw for raw in ids.raw if type(raw) is str and raw[-2:] == ".0"]
+    if twice := [raw for raw in decimals if raw[:-2] in ids.mapping]:
+        warn(
+            f"{twice[0]!r} and {twice[0][:-2]!r} were read as two {role}s ({len(twice):,} such "
+            "pairs). If they are one, write all ids in one way."
+        )
 
 
 def _question_ratings(values: Floats, name: Hashable) -> None:
@@ -115,7 +128,7 @@ def _question_ratings(values: Floats, name: Hashable) -> None:
             "Name the right one, or confirm this one, with rating=. If they are counts, "
             "use load_events."
         )
-        if role_of(name) != "rating":
+        if likely_role(name) != "rating":
             raise DataError(doubt)
         warn(doubt)
 

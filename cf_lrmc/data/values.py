@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cf_lrmc.errors import DataError
+from cf_lrmc.errors import DataError, warn
 from cf_lrmc.kernels.grouping import gather
 from cf_lrmc.kernels.jit import Floats, Ints
 
@@ -32,6 +32,7 @@ DATE = (
     r"(?:[A-Za-z]{3,9},? )?(?:\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/.]\d\d?[-/.]\d\d"
     rf"|\d\d?[-/ ]{_MONTH}[-/, ]+\d\d|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d\d)"
 )
+CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?i:[ap]m)?$"
 GROUPED_EPOCH = "[0-9]{1,3}(?:[,.' \u00a0\u202f][0-9]{3}){2,}"
 _DAY_OR_MONTH_FIRST = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b")
 
@@ -52,6 +53,8 @@ def to_numbers(
     if decimal is None and commas_are_ambiguous(written):
         advice = 'where the comma may mark decimals or thousands. Give decimal="," or ".".'
         refuse(written.str.fullmatch(_GROUPED).to_numpy(bool), advice)
+    if decimal is None and role != "rating":  # ratings do not run into thousands
+        question_points(written, column.name)
     numbers = parse_numbers(written, decimal)
     faulty = np.isnan(numbers) & ~written.str.lower().isin(MISSING).to_numpy()
     refuse(faulty, f"which is not a number. Correct it, or name the right column with {role}=.")
@@ -62,6 +65,17 @@ def commas_are_ambiguous(text: pd.Series[str]) -> bool:
     """Whether there are commas, and three digits follow each, as in 1,250."""
     commas = text[text.str.fullmatch(_DECIMAL_COMMA).to_numpy(bool)]
     return len(commas) > 0 and bool(commas.str.fullmatch(_GROUPED).all())
+
+
+def question_points(text: pd.Series[str], name: object) -> None:
+    """Whole numbers beside ones such as 1.250, with three digits after each point."""
+    pointed = text[text.str.contains(".", regex=False).to_numpy(bool)]
+    is_grouped = pointed.str.fullmatch(_GROUPED.replace("(?:,", r"(?:\.")).all()
+    if len(pointed) and is_grouped and text.str.fullmatch("[0-9]{2,3}").any():
+        warn(
+            f"In column {name!r}, the point of {pointed.iloc[0]!r} was read as a decimal mark. If "
+            'it marks thousands, give decimal=",".'
+        )
 
 
 def parse_numbers(text: pd.Series[str], decimal: str | None) -> Floats:
@@ -103,6 +117,8 @@ def to_times(
     used = np.zeros(len(text) + 1, bool)
     used[codes] = True
     text = text.where(used[:-1] & ~text.str.lower().isin(MISSING))
+    if text.notna().any() and text.dropna().str.match(CLOCK).all():
+        raise DataError(f"Column {column.name!r} has times of day, but no dates.")
     if text.dropna().str.fullmatch(GROUPED_EPOCH).all():
         text = text.str.replace(r"\D", "", regex=True)
     if text.dropna().str.fullmatch(_NUMBER).all():
@@ -110,6 +126,15 @@ def to_times(
     else:
         times = _dates(text, dayfirst, lambda at: locate(int((codes == at).argmax())), lenient)
     return _whole_if_possible(np.asarray(times.array.take(codes, allow_fill=True)))
+
+
+def with_clock(dates: NDArray[Any], column: pd.Series[Any]) -> NDArray[Any]:
+    """Add the times of day that stand in a column of their own."""
+    codes, text = distinct_text(column)
+    clock = pd.to_datetime("1970-01-01 " + text, format="mixed", errors="coerce").to_numpy("M8[s]")
+    seconds = np.append(np.where(np.isnat(clock), 0, clock.astype(np.int64)), 0)[codes]
+    days = dates.astype("M8[D]")
+    return np.where(dates == days, days + seconds.astype("m8[s]"), dates)
 
 
 def _whole_if_possible(times: NDArray[Any]) -> NDArray[Any]:

@@ -181,6 +181,12 @@ def test_a_header_of_unusual_words():
     assert meeting(found, brand="Acme") == ["x", "y"]
 
 
+@pytest.mark.parametrize("prices", [["$1,234.50", "$7"], ["1.234,5", "7,0"], ["1 234,5 €", "7 €"]])
+def test_prices_as_people_write_them(prices):
+    found = features(pd.DataFrame({"item": [1, 2], "price": prices}))
+    assert list(found.columns[0].values) == [1234.5, 7]
+
+
 def test_a_row_for_each_tag_makes_lists():
     tags = pd.DataFrame({"item": [1, 1, 2, 2, 3], "tag": list("abacc")})
     assert meeting(features(tags), tag="a") == [1, 2]

@@ -19,8 +19,6 @@ from hypothesis import strategies as st
 
 from cf_lrmc import DataError, DataWarning, load
 from cf_lrmc.data.reading import archives, text
-from cf_lrmc.data.reading.files import read_columns, read_titles
-from cf_lrmc.data.reading.options import ReadOptions
 from tests.helpers import dataset, triples
 
 ROWS = [("007", "Zoë", 4.5), ("7", "Zoë", 0.0), ("NA", "null", 3.0), ("7", "Up", 5.0)]
@@ -254,19 +252,6 @@ def test_sources_in_python():
     assert triples(load(stored).to_frame()) == [(1, 0, 0), (3, 4, 2)]
     with pytest.warns(DataWarning, match="Skipped 1 .* row 1"):
         assert len(load(FRAME.assign(rating=[1, None, 2, 3]))) == 3
-
-
-@pytest.mark.parametrize("header", ["", "movieId;title\n", "id;name\n"])
-def test_titles_and_pairs_share_the_reader(header):
-    path = write(f"{header}1;Up, Up and Away\n2;Heat\n".encode("utf-16"))
-    assert read_titles(path, ReadOptions()) == {"1": "Up, Up and Away", "2": "Heat"}
-    pairs = read_columns(write("item\tuser\n1\t007\n2\tNA\n"), ("user", "item"), ReadOptions())
-    assert pairs == [["007", "NA"], ["1", "2"]]
-
-
-def test_a_number_among_titles_makes_no_header():
-    path = write("tt1,Heat\ntt2,1917\ntt3,Up\n", "movie_titles.csv")
-    assert read_titles(path, ReadOptions()) == {"tt1": "Heat", "tt2": "1917", "tt3": "Up"}
 
 
 ids = st.text(st.characters(categories=["L", "N", "P", "Zs"]), min_size=1, max_size=8).filter(

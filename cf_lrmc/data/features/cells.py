@@ -48,6 +48,8 @@ def as_numbers(cells: pd.Series[Any], decimal: str | None = None) -> Floats:
         text = text.str.replace(_UNITS, "", regex=True)
         if not decimal and (text.str.contains(r",\d{3}\.\d").any() or commas_are_ambiguous(text)):
             decimal = "."
+        if not decimal and text.str.contains(r"\.\d{3},\d").any():
+            decimal = ","
         truths = text.str.lower().map(TRUTHS).to_numpy(np.float64, na_value=np.nan)
         numbers = np.append(np.fmax(parse_numbers(text, decimal), truths), np.nan)[codes]
     return np.where(np.isfinite(numbers), numbers, np.nan)

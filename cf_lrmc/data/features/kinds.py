@@ -19,7 +19,7 @@ from cf_lrmc.data.features.cells import (
 )
 from cf_lrmc.data.features.labels import Labels
 from cf_lrmc.data.features.numbers import Numbers
-from cf_lrmc.data.values import DATE, MISSING, distinct_text
+from cf_lrmc.data.values import DATE, MISSING, distinct_text, question_points
 from cf_lrmc.errors import warn
 from cf_lrmc.kernels.jit import Floats
 
@@ -52,6 +52,8 @@ def read_feature(
             return Numbers.fit(name, "flag", as_numbers(cells))
         is_list = _LIST_NAME.search(name) and any("," in text for text in texts)
         if not is_list and np.mean(~np.isnan(as_numbers(pd.Series(texts), decimal))) >= _MOSTLY:
+            if not decimal:
+                question_points(distinct_text(cells)[1], name)
             return Numbers.fit(name, "number", checked(name, cells, as_numbers(cells, decimal)))
         if np.mean([bool(re.match(DATE, text)) for text in texts]) >= _MOSTLY:
             return Numbers.fit(name, "date", checked(name, cells, as_dates(cells, dayfirst)))

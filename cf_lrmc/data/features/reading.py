@@ -11,13 +11,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from cf_lrmc.data.columns import best_named, is_saved_index, is_unnamed
 from cf_lrmc.data.features.cells import COLLECTIONS
 from cf_lrmc.data.features.kinds import read_feature
 from cf_lrmc.data.features.numbers import Numbers
 from cf_lrmc.data.features.table import Features
 from cf_lrmc.data.ids import UNKNOWN, Ids, spelling
 from cf_lrmc.data.interactions import Interactions
+from cf_lrmc.data.names import is_saved_index, is_unnamed, named_for, role_of
 from cf_lrmc.data.reading import movielens
 from cf_lrmc.data.reading.files import naming, read_frame
 from cf_lrmc.data.reading.options import ReadOptions
@@ -53,10 +53,10 @@ def read_features(source: FeatureSource, role: str, known: Ids, options: ReadOpt
     if not (os.fspath(source) and (path := Path(source).expanduser()).exists()):
         raise DataError(f"There is no file of {role} features at {source}.")
     with naming(path):
-        frame = read_frame(path, options, fewest=2)
+        frame = read_frame(path, replace(options, by_id=True), fewest=2)
         if is_unnamed(frame):
             frame = movielens.with_names(path.name, frame)
-        if is_unnamed(frame) and _starts_with_names(frame, known):
+        if is_unnamed(frame) and not frame.empty and _starts_with_names(frame, known):
             frame = frame.iloc[1:].set_axis(frame.iloc[0].tolist(), axis=1)
         return _from_frame(frame, role, known, options)
 
@@ -106,7 +106,13 @@ def _split_off_ids(
     names, places = list(frame.columns), list(range(frame.shape[1]))
     index = frame.index.to_series() if frame.index.nlevels == 1 else None
     is_label = frame.index.name not in (None, "line", "record", "row", *names)
-    at = best_named(names, places, role, needed=False)
+    # A weaker name, such as "artist", may as well head a feature.
+    named = [
+        at
+        for at in named_for(role, names, places)
+        if role_of(names[at]) or coverage(frame.iloc[:, at])
+    ]
+    at = next(iter(named), None)
     if at is None and index is not None and is_label:
         return index, frame
     if is_guess := at is None:
@@ -221,7 +227,7 @@ def _report(ids: Ids, known: Ids, role: str, column: object) -> str:
 
 def _titles(features: Features) -> dict[Any, str]:
     names = list(features.names)
-    at = best_named(names, list(range(len(names))), "title", needed=False)
+    at = next(iter(named_for("title", names, range(len(names)))), None)
     if at is None or features.source is None or names[at].lower() == "description":
         return {}
     titles = zip(features.ids.raw, features.source[names[at]].tolist(), strict=True)

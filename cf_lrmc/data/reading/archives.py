@@ -5,16 +5,17 @@ import fnmatch
 import gzip
 import io
 import lzma
+import os
+import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
-import pyarrow.parquet
 
 from cf_lrmc.errors import DataError
 
@@ -30,7 +31,7 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
-_DAMAGED = (
+DAMAGED = (
     OSError,
     ValueError,
     EOFError,
@@ -43,8 +44,11 @@ _DAMAGED = (
 
 # In order of preference. The Netflix Prize's ratings come in many files, which are joined.
 _RATINGS = ("ratings.csv", "ratings.dat", "u.data", "mv_*.txt", "combined_data_*.txt", "*rating*")
+_EVENTS = ("*.inter", "*interaction*", "*event*", "user_artists.dat")
+# As Spark, Dask and Arrow name the parts of one table, or the folders that hold them.
+_PART = re.compile(r"(?:^|/)(?:[^/=]+=[^/]*/|(?:part(?:[-._]?\d[^/]*|[^/]*\.parquet)|\d+\.part)$)")
 _JOINED = ("mv_*.txt", "combined_data_*.txt")
-_TITLES = ("movies.csv", "movies.dat", "u.item", "movie_titles.*")
+_TITLES = ("movies.csv", "movies.dat", "u.item", "movie_titles.*", "*.item", "artists.dat")
 _NOT_DATA = (".*", "_*", "readme*", "licen[cs]e*", "*.md")
 
 Members = dict[str, Callable[[], bytes]]
@@ -56,21 +60,28 @@ class Content(NamedTuple):
 
 
 class Found(NamedTuple):
-    table: Content
+    parts: list[Content]  # of one table
     titles: Content | None = None
 
 
 def open_path(path: Path) -> Found:
     """Unpack by what the bytes are, whatever the file is called."""
     if path.is_dir():
-        files = (file for depth in ("*", "*/*") for file in path.glob(depth) if file.is_file())
+        files = _files(path)
         return _choose({file.relative_to(path).as_posix(): file.read_bytes for file in files}, 0)
     return _unpack(Content(path.name, path.read_bytes()), 0)
 
 
-def is_workbook(data: bytes) -> bool:
-    """After `open_path`, the only zip archives left are workbooks."""
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+def _files(folder: Path, depth: int = 2) -> Iterator[Path]:
+    """Two levels down, and through any number of partitions such as year=2024."""
+    for path in folder.iterdir():
+        if path.is_file():
+            yield path
+        elif path.is_dir() and os.access(path, os.R_OK | os.X_OK):
+            if "=" in path.name and not path.is_symlink():
+                yield from _files(path, depth)
+            elif depth > 1:
+                yield from _files(path, depth - 1)
 
 
 def _unpack(content: Content, depth: int) -> Found:
@@ -88,8 +99,10 @@ def _unpack(content: Content, depth: int) -> Found:
         if data.startswith(b"PK\x03\x04"):
             zipped = zipfile.ZipFile(io.BytesIO(data))
             _check_size(sum(each.file_size for each in zipped.infolist()), limit)
-            if {"[Content_Types].xml", "mimetype"} & set(zipped.namelist()):
-                return Found(content)
+            if {"[Content_Types].xml", "mimetype"} & set(names := zipped.namelist()) or (
+                names and all(name.endswith(".npy") for name in names)
+            ):
+                return Found([content])
             files = (each for each in zipped.infolist() if not each.is_dir())
             return _choose({each.filename: partial(zipped.read, each) for each in files}, depth + 1)
         if data[257:263] in (b"ustar\0", b"ustar "):
@@ -102,9 +115,9 @@ def _unpack(content: Content, depth: int) -> Found:
             )
     except DataError:
         raise
-    except _DAMAGED as error:
+    except DAMAGED as error:
         raise DataError(f"It cannot be unpacked: {error}. Copy or pack it again.") from error
-    return Found(content)
+    return Found([content])
 
 
 def _part(data: bytes, start: int, size: int) -> bytes:
@@ -127,31 +140,31 @@ def _check_size(size: int, limit: int) -> None:
         )
 
 
-def _join_parquet(parts: list[bytes]) -> bytes:
-    try:
-        table = pa.concat_tables(pyarrow.parquet.read_table(pa.BufferReader(p)) for p in parts)
-    except (pa.ArrowException, OSError) as error:
-        raise DataError(f"Its Parquet parts do not form one table: {error}") from error
-    pyarrow.parquet.write_table(table, joined := io.BytesIO())
-    return joined.getvalue()
-
-
 def _choose(members: Members, depth: int) -> Found:
     def matching(*patterns: str) -> list[str]:
         names = ((name, PurePosixPath(name).name.lower()) for name in sorted(members))
         return [name for name, base in names if any(fnmatch.fnmatch(base, p) for p in patterns)]
 
     clutter = set(matching(*_NOT_DATA))
+    clutter |= {name for name in members if re.search(r"(^|/)(_temporary|__MACOSX|\.\w+)/", name)}
     members = {name: read for name, read in members.items() if name not in clutter}
-    titles = next((Content(name, members[name]()) for name in matching(*_TITLES)), None)
-    if parts := matching("part*.parquet"):  # as Spark and Dask write one table
-        return Found(Content("parts", _join_parquet([members[name]() for name in parts])), titles)
-    pattern = next(filter(matching, _RATINGS), "*")
+    titled = next(filter(None, map(matching, _TITLES)), []) if len(members) > 1 else []
+    titles = Content(titled[0], members[titled[0]]()) if titled else None
+    if parts := [name for name in sorted(members) if _PART.search(name)]:
+        if len(tables := {_PART.split(name)[0] for name in parts}) > 1:
+            parts = [name for name in parts if "rating" in _PART.split(name)[0].lower()] or parts
+        if len({_PART.split(name)[0] for name in parts}) > 1:
+            raise DataError(
+                f"It holds several tables, in {sorted(tables)[:8]}. Give the path of one."
+            )
+        unpacked = (_unpack(Content(name, members[name]()), depth).parts for name in parts)
+        return Found([part for each in unpacked for part in each], titles)
+    pattern = next(filter(matching, _RATINGS + _EVENTS), "*")
     names = matching(pattern)
     if pattern in _JOINED:
-        return Found(Content(pattern, b"\n".join(members[name]() for name in names)), titles)
+        return Found([Content(pattern, b"\n".join(members[name]() for name in names))], titles)
     if len(names) != 1:
         listed = ", ".join(names[:8]) or "none"
         raise DataError(f"It holds no single file of ratings ({listed}). Give the path of one.")
     inner = _unpack(Content(names[0], members[names[0]]()), depth)
-    return Found(inner.table, inner.titles or titles)
+    return Found(inner.parts, inner.titles or titles)

@@ -1,118 +1,138 @@
 """Delimited text as a table of text."""
 
+import contextlib
 import csv
-import io
 import re
-from collections.abc import Iterator
-from itertools import islice
+from array import array
+from collections import defaultdict
+from itertools import count, islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from cf_lrmc.data.reading.header import SAMPLE_ROWS, Header, Row, find_header, usual_width
+from cf_lrmc.data.reading.header import SAMPLE_ROWS, Header, Row, find_header
+from cf_lrmc.data.reading.limits import check_cells
 from cf_lrmc.data.reading.options import ReadOptions
-from cf_lrmc.data.reading.text import MAX_LINE_BYTES
-from cf_lrmc.errors import DataError
+from cf_lrmc.data.reading.rows import (
+    UNIT,
+    SwallowedRowsError,
+    find_separator,
+    rows_of,
+    squeeze_blanks,
+)
+from cf_lrmc.data.reading.text import MAX_LINE_BYTES, check_lines
+from cf_lrmc.errors import DataError, warn
 from cf_lrmc.kernels.fields import split_columns
 
-# In order of preference. A space stands for any run of blanks.
-_SEPARATORS = ("::", "\t", ";", "|", ",", " ", ":")
-# What longer separators become, since both parsers take one character.
-_UNIT = "\x1f"
 _EPOCH = re.compile(r"[1-9]\d{8,17}")
 _MOST_PLAIN_COLUMNS = 16  # each has a hash table in each thread
+_MOST_SEPARATE_COLUMNS = 128  # pandas takes milliseconds for each, however few the rows
+_FEWEST_LENGTHS = 4
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
 def read_delimited(data: bytes, options: ReadOptions, fewest: int) -> pd.DataFrame:
-    """From normalised bytes to categorical columns, indexed by line number."""
+    """From normalised bytes to columns of text, indexed by line number."""
+    check_lines(data)
     sep = options.sep
     if hint := re.match(rb'"?sep=(.)"?\n', data):  # Excel's
         sep, data = sep or hint[1].decode(), data[hint.end() - 1 :]
-    sep = sep or _find_separator(data, fewest)
+    sep = sep or find_separator(data, fewest)
     if sep == " " and re.search(rb"(?m)  |\t|^ | $", data):
-        data = _squeeze_blanks(data)
+        data = squeeze_blanks(data)
     elif len(sep.encode()) > 1:
-        data, sep = data.replace(sep.encode(), _UNIT.encode()), _UNIT
+        data, sep = data.replace(sep.encode(), UNIT.encode()), UNIT
 
-    quoted = sep != _UNIT and b'"' in data
+    quoted = sep != UNIT and b'"' in data
     try:
         return _read(data, sep, quoted, options, fewest)
     except csv.Error as error:
         if sep in "\t|":  # such files are seldom quoted, so the quote is part of the text
             return _read(data, sep, False, options, fewest)
+        if isinstance(error, SwallowedRowsError):
+            with contextlib.suppress(DataError):
+                frame = _read(data, sep, False, options, fewest)
+                warn(f"All quotes were read as part of the text, since {error}.")
+                return frame
         raise DataError(
             f"{error}. Close the quote, or double it if it is part of the text."
         ) from error
 
 
 def _read(data: bytes, sep: str, quoted: bool, options: ReadOptions, fewest: int) -> pd.DataFrame:
-    sample = list(islice(_rows(data, sep, quoted), SAMPLE_ROWS))
+    sample = list(islice(rows_of(data, sep, quoted), SAMPLE_ROWS))
+    if not (options.by_id or options.layout or options.header) and _are_lists(sample, sep):
+        return _read_lists(data, sep)
     header = find_header([[cell.strip() for cell in row] for _, row in sample], options, fewest)
     body = sample[header.first_row :]
     if not body:
-        raise DataError("There are no ratings: it has a header and nothing else.")
-    frame = _read_regular(data, sep, quoted, header, body)
-    if frame is None:
-        frame = _read_irregular(data, sep, quoted, header)
-    return frame.set_axis(header.names, axis=1)
-
-
-def _rows(data: bytes, sep: str, quoted: bool, strict: bool = True) -> Iterator[tuple[int, Row]]:
-    """Each row that is not blank, with the line on which it starts."""
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
-    reader = csv.reader(
-        map(bytes.decode, io.BytesIO(data)),
-        delimiter=sep,
-        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
-        skipinitialspace=sep != " ",
-        strict=strict,
+        raise DataError("It has a header and nothing else.")
+    frame = None
+    if len(header.names) <= _MOST_SEPARATE_COLUMNS:
+        frame = _read_regular(data, sep, quoted, header, body)
+    frame = _read_irregular(data, sep, quoted, header) if frame is None else _tidy_columns(frame)
+    return _without_repeated_header(
+        frame.set_axis(header.names, axis=1),
+        sample[header.first_row - 1][1] if isinstance(header.names[-1], str) else [],
     )
-    line = 1
-    try:
-        for row in reader:
-            if any(cell.strip() for cell in row):
-                yield line, row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise csv.Error(f"line {line} has a stray quote ({error})") from error
 
 
-def _find_separator(data: bytes, fewest: int) -> str:
-    """The one that splits the most lines alike."""
-    lines = list(islice(filter(bytes.strip, io.BytesIO(data)), SAMPLE_ROWS))
-    if not lines:
-        raise DataError("There are no ratings: it is empty.")
-    head, agreement = b"".join(lines), {}
-    for sep in _SEPARATORS:
-        text = _squeeze_blanks(head) if sep == " " else head.replace(b"::", _UNIT.encode())
-        rows = [row for _, row in _rows(text, _UNIT if sep == "::" else sep, True, strict=False)]
-        splitting = [row for row in rows if len(row) >= fewest]
-        width = usual_width(splitting) if splitting else 0
-        agreement[sep] = sum(len(row) == width for row in splitting)
-    # Blanks and colons also occur in titles and times, so they are a last resort.
-    best = max(_SEPARATORS[:-2], key=agreement.__getitem__)
-    for sep in _SEPARATORS[-2:]:
-        best = sep if agreement[sep] > 2 * agreement[best] else best
-    if not agreement[best]:
-        raise DataError(
-            f"No separator splits {lines[0][:80].decode(errors='ignore').strip()!r} into "
-            f"{fewest} fields. Give it with sep=."
-            + " If it has no ratings, use load_events."
-            * (fewest > 2)
-        )
-    return best
+def _are_lists(sample: list[tuple[int, Row]], sep: str) -> bool:
+    """Lines of whole numbers in many lengths, as benchmarks of top-N lists are published."""
+    is_ragged = sep in " \t" and len({len(row) for _, row in sample}) >= _FEWEST_LENGTHS
+    return is_ragged and all(cell.isdecimal() for _, row in sample for cell in row)
 
 
-def _squeeze_blanks(data: bytes) -> bytes:
-    spaced = (
-        re.sub(rb'("[^"\n]*")|[ \t]+', lambda m: m[1] or b" ", data)
-        if b'"' in data
-        else re.sub(rb"[ \t]+", b" ", data)
-    )
-    return spaced.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
+def _read_lists(data: bytes, sep: str) -> pd.DataFrame:
+    """Each line has a user and their items, or their number of items and the items."""
+    lines, rows = zip(*rows_of(data, sep, quoted=False), strict=True)
+    is_counted = all(row[0] == str(len(row) - 1) for row in rows)
+    users = [str(line - 1) for line in lines] if is_counted else [row[0] for row in rows]
+    owners = np.repeat(np.arange(len(rows)), [len(row) - 1 for row in rows])
+    items = _categorical(*pd.factorize(np.array([c for row in rows for c in row[1:]], object)))
+    columns = {"user": pd.Categorical(users).take(owners), "item": items}
+    return pd.DataFrame(columns, np.array(lines)[owners])
+
+
+def _without_repeated_header(frame: pd.DataFrame, header: Row) -> pd.DataFrame:
+    """Files that were joined end to end keep their headers."""
+    repeats = None
+    for at in range(1, min(len(header), frame.shape[1], 4) + 1):
+        column, name = frame.iloc[:, -at], header[-at].strip()
+        if (
+            isinstance(column.dtype, pd.CategoricalDtype)
+            and name
+            and not (column.cat.categories == name).any()
+        ):
+            return frame
+        same = (column == name if name else column.isna()).to_numpy()
+        repeats = same if repeats is None else repeats & same
+    return frame if repeats is None or not repeats.any() else frame[~repeats]
+
+
+def _tidy_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    for at in range(frame.shape[1]):
+        if isinstance((column := frame.iloc[:, at]).dtype, pd.CategoricalDtype):
+            written = column.cat.categories
+            if ((meant := _tidy(written)) != written).any() or "" in written:
+                frame.isetitem(at, _categorical(column.cat.codes.to_numpy(), meant, is_tidy=True))
+    return frame
+
+
+def _tidy(written: pd.Index) -> pd.Index:
+    """Trim the cells, and undo the guards `="007"` and `'=x` for Excel."""
+    meant = written.str.strip().str.replace(r'^="(.*)"$', r"\1", regex=True)
+    return meant.str.replace(r"^'([-+=@])", r"\1", regex=True)
+
+
+def _categorical(codes: np.ndarray, written: Any, is_tidy: bool = False) -> pd.Categorical:
+    """Cells that are empty once they are trimmed, and the code -1, are missing."""
+    meant = written if is_tidy else _tidy(pd.Index(written, dtype=str))
+    recoded, distinct = pd.factorize(meant.where(meant != ""))
+    return pd.Categorical.from_codes(np.append(recoded, -1).astype(np.int32)[codes], distinct)
 
 
 def _read_regular(
@@ -182,17 +202,25 @@ def _split_quoted(
 
 
 def _read_irregular(data: bytes, sep: str, quoted: bool, header: Header) -> pd.DataFrame:
-    """Python's parser, for short rows, line breaks within quotes, and exact lines in errors."""
-    width, lines = len(header.names), []
-    columns: list[list[str]] = [[] for _ in range(width)]
-    for line, row in islice(_rows(data, sep, quoted), header.first_row, None):
-        if any(cell.strip() for cell in row[width:]):
+    """Python's parser, for short or very long rows, breaks within quotes, and lines in errors."""
+    width, lines, sizes = len(header.names), [], []
+    codes: dict[str, int] = defaultdict(count().__next__)
+    cells = array("i")
+    for line, row in islice(rows_of(data, sep, quoted), header.first_row, None):
+        if len(row) > width and any(cell.strip() for cell in row[width:]):
             raise DataError(
                 f"line {line} has {len(row)} fields where {width} are expected: "
                 f"{sep.join(row)[:80]!r}. Quote fields that hold the separator, or give sep=."
             )
         lines.append(line)
-        for at, column in enumerate(columns):
-            column.append(row[at] if at < len(row) else "")
-    categorical = {at: pd.Categorical(column) for at, column in enumerate(columns)}
-    return pd.DataFrame(categorical, index=np.array(lines))
+        sizes.append(min(len(row), width))
+        cells.extend(map(codes.__getitem__, row[:width]))
+    check_cells(len(lines), width, len(cells))
+    grid = np.full((len(lines), width), -1, np.int32)
+    grid[np.arange(width) < np.array(sizes)[:, None]] = cells
+    every = _categorical(grid.ravel(), list(codes))
+    if width > _MOST_SEPARATE_COLUMNS:  # as one block
+        block = np.asarray(every, object).reshape(grid.shape)
+        return pd.DataFrame(block, np.array(lines), dtype=object, copy=False)
+    columns = {at: every[at::width].remove_unused_categories() for at in range(width)}
+    return pd.DataFrame(columns, index=np.array(lines))

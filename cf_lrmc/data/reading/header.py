@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from cf_lrmc.data.columns import role_of
+from cf_lrmc.data.names import likely_role, role_of
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.data.values import MISSING
 from cf_lrmc.errors import DataError, warn
 
-SAMPLE_ROWS = 200
+SAMPLE_ROWS, _MOST_NAMES = 200, 100
 _NUMBER = re.compile(r"[-+\u2212]?[\d.,]*\d([eE][-+]?\d+)?")
 
 Row = Sequence[str]
@@ -22,19 +22,22 @@ class Header(NamedTuple):
 
     def is_time(self, at: int) -> bool:
         name = self.names[at]
-        return role_of(name) == "timestamp" or name == len(self.names) - 1 >= 3
+        return likely_role(name) == "timestamp" or name == len(self.names) - 1 >= 3
 
 
 def find_header(rows: Sequence[Row], options: ReadOptions, fewest: int) -> Header:
     """`rows` are the first of the file, stripped. A row of data has `fewest` cells or more."""
     filled = [at for at, row in enumerate(rows) if any(row)]
     if not filled:
-        raise DataError("There are no ratings: it is empty.")
+        raise DataError("It is empty.")
     width = usual_width([rows[at] for at in filled])
     asked = set(options.columns.values())
 
     def known_names(at: int) -> int:
-        return len({role_of(cell) or cell for cell in rows[at] if role_of(cell) or cell in asked})
+        # Weaker names count only in a row of words: a player may have rated a film called Game.
+        role = role_of if any(map(is_number, rows[at])) else likely_role
+        cells = list(map(_untyped, rows[at][:_MOST_NAMES]))
+        return len({role(cell) or cell for cell in cells if role(cell) or cell in asked})
 
     start = next((at for at in filled if not _is_title(rows[at], width, fewest)), filled[0])
     # A title may have any shape, as long as a header that is known by its names follows it.
@@ -42,7 +45,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions, fewest: int) -> Heade
         if options.header is not False and known_names(at) >= 2 and len(rows[at]) >= fewest:
             start = at
             break
-        if len(rows[at]) == width and sum(map(_is_number, rows[at])) >= 2:
+        if len(rows[at]) == width and sum(map(is_number, rows[at])) >= 2:
             break
 
     first, below = rows[start], [rows[at] for at in filled if at > start]
@@ -51,7 +54,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions, fewest: int) -> Heade
         is_header = known_names(start) >= 2 or _looks_like_header(first, below)
     if not is_header:
         return Header(list(range(width)), start)
-    names: list[Hashable] = list(first)
+    names: list[Hashable] = list(map(_untyped, first))
     if len(first) == width + 1 and first[0] == "#":  # as NumPy writes it
         del names[0]
     elif len(first) == width - 1 and _has_row_names(below):
@@ -59,21 +62,26 @@ def find_header(rows: Sequence[Row], options: ReadOptions, fewest: int) -> Heade
     return Header(names, start + 1)
 
 
+def _untyped(name: str) -> str:
+    """RecBole writes each column's type after its name."""
+    return re.sub(r":(token|float)(_seq)?$", "", name)
+
+
 def usual_width(rows: Sequence[Row]) -> int:
     counts = Counter(map(len, rows))
     return max(counts, key=lambda width: (counts[width], width))
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     return len(cell) < 40 and bool(_NUMBER.fullmatch(cell))
 
 
 def _is_title(row: Row, width: int, fewest: int) -> bool:
     """Words alone, where data should be. A row with a number in it is never dropped unseen."""
     cells = [cell for cell in row if cell]
-    if cells[0].startswith("#") and (len(row) != width or not any(map(_is_number, cells))):
+    if cells[0].startswith("#") and (len(row) != width or not any(map(is_number, cells))):
         return True
-    return not any(map(_is_number, cells)) and (len(cells) == 1 or len(cells) < min(fewest, width))
+    return not any(map(is_number, cells)) and (len(cells) == 1 or len(cells) < min(fewest, width))
 
 
 def _has_row_names(rows: Sequence[Row]) -> bool:
@@ -83,13 +91,13 @@ def _has_row_names(rows: Sequence[Row]) -> bool:
 
 def _holds_numbers(rows: Sequence[Row], at: int) -> bool:
     cells = [row[at] for row in rows if at < len(row) and row[at].lower() not in MISSING]
-    return sum(map(_is_number, cells)) > 0.75 * len(cells)
+    return sum(map(is_number, cells)) > 0.75 * len(cells)
 
 
 def _names_items(first: Row, below: Sequence[Row]) -> bool:
     """A word, and then many distinct whole numbers: the header of a wide table."""
     ids = first[1:]
-    if _is_number(first[0]) or len(set(ids)) < max(len(ids), 5) or not all(map(str.isdecimal, ids)):
+    if is_number(first[0]) or len(set(ids)) < max(len(ids), 5) or not all(map(str.isdecimal, ids)):
         return False
     return len(ids) >= 10 or _holds_numbers(below, 0)
 
@@ -102,7 +110,11 @@ def _looks_like_header(first: Row, below: Sequence[Row]) -> bool:
         if len(first) == 3:
             warn("The first row, 0 1 2, was read as a rating. If it is a header, give header=True.")
         return len(first) > 3
-    if any(map(_is_number, first)):
+    if any(map(is_number, first)):
         return _names_items(first, below)
-    above = [cell.lower() for at, cell in enumerate(first) if _holds_numbers(below, at)]
-    return any(map(role_of, first)) or not MISSING.issuperset(above)
+    above = [
+        cell.lower() for at, cell in enumerate(first[:_MOST_NAMES]) if _holds_numbers(below, at)
+    ]
+    return (
+        any(map(role_of, first)) or "id" in map(str.lower, first) or not MISSING.issuperset(above)
+    )

@@ -31,6 +31,7 @@ class ReadOptions:
     weight: Column = None
     event: Column = None
     weights: Mapping[Any, float] | None = None
+    by_id: bool = False  # a table that describes items or users, with a row for each
     # Paths or catalogue names, from the command line.
     item_features: str | None = None
     user_features: str | None = None
@@ -56,6 +57,11 @@ class ReadOptions:
                 "weights must give a finite number for each event type, such as "
                 f'{{"view": 1, "buy": 4}}, not {self.weights!r}.'
             )
+
+    @property
+    def value_name(self) -> str:
+        """For a table that the reader makes from the entries of a matrix."""
+        return "weight" if self.events else "rating"
 
     @property
     def columns(self) -> dict[str, Column]:

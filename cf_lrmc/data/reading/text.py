@@ -17,17 +17,22 @@ _SAMPLE = 4096
 
 
 def normalise(data: bytes, encoding: str | None) -> bytes:
-    encoding = encoding or _wide_encoding(data)
+    encoding = encoding or wide_encoding(data)
     if encoding or not data.isascii():
         data = _decode(data, encoding).removeprefix("\ufeff").encode(errors="replace")
+        data = data.replace(b"\n" + codecs.BOM_UTF8, b"\n")  # where files were joined
     if b"\0" in data[:_SAMPLE]:
         raise DataError(
-            "It is not text, Parquet or a workbook. Save it as CSV, or give its encoding=."
+            f"line {line_at(data, data.index(0))} has a NUL byte, so it is not text, Parquet or a "
+            "workbook. Save it as CSV, or give its encoding=."
         )
     if b"\r" in data:
         # A doubled return is what Python's csv module writes on Windows without newline="".
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    data = data.removesuffix(b"\x1a")  # DOS's end of file
+    return data.removesuffix(b"\x1a")  # DOS's end of file
+
+
+def check_lines(data: bytes) -> None:
     start = 0
     while start + MAX_LINE_BYTES < len(data):
         if (end := data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)) < 0:
@@ -36,14 +41,13 @@ def normalise(data: bytes, encoding: str | None) -> bytes:
                 "Write one rating on each line."
             )
         start = end + 1
-    return data
 
 
 def line_at(data: bytes, offset: int) -> int:
     return data.count(b"\n", 0, offset) + 1
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

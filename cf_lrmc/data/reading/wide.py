@@ -1,66 +1,187 @@
-"""A table with a row for each user and a column for each item."""
+"""A table with a row for each user and a column for each item, or the other way round."""
+
+from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from cf_lrmc.data.columns import is_saved_index, is_unnamed, role_of
+from cf_lrmc.data import names as naming
+from cf_lrmc.data.looks import Look
 from cf_lrmc.data.reading.options import ReadOptions
-from cf_lrmc.data.values import to_numbers
-from cf_lrmc.errors import DataError
+from cf_lrmc.data.roles import position
+from cf_lrmc.data.strays import MARKERS
+from cf_lrmc.data.values import MISSING, parse_numbers, to_numbers
+from cf_lrmc.errors import DataError, warn
 from cf_lrmc.kernels.jit import Floats
 
-_SURELY_WIDE = 10
 # A marker for missing is the value of at least this share of the cells.
 _MARKER_SHARE = 0.05
-
-
-def is_wide(frame: pd.DataFrame, options: ReadOptions) -> bool:
-    if options.layout or options.columns or options.events:
-        return options.layout == "wide"
-    first, *others = map(role_of, frame.columns)
-    if {"user", "item", "rating"} & set(others) or first in ("item", "rating"):
-        return False
-    one_row_each = first == "user" and len(others) > 3 and frame.iloc[:, 0].is_unique
-    return one_row_each or len(others) >= _SURELY_WIDE
+# What is not a rating stands among this many columns at either end.
+_EDGE = 12
 
 
 def to_long(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """The first column names the users, unless the table has no header and it holds no ids."""
-
-    def numbers(at: int) -> Floats:
-        def locate(row: int) -> str:
-            return f"{frame.index.name or 'row'} {frame.index[row]}, column {at + 1},"
-
-        return to_numbers(frame.iloc[:, at], options.decimal, locate)
-
+    """Without a column of ids, rows are numbered from 1, as are columns without a header."""
     if frame.shape[1] < 2:
         raise DataError("A wide table needs a column for each item.")
-    cells = np.column_stack([numbers(at) for at in range(1, frame.shape[1])])
-    first, headless = frame.iloc[:, 0], is_unnamed(frame)
-    counts = pd.to_numeric(first.astype(object), errors="coerce").to_numpy(float)
-    marker = options.missing if options.missing is not None else _find_marker(cells, counts)
-    cells[cells == marker] = np.nan
+    headless = naming.is_unnamed(frame)
+    key, side, time = _find_key(frame, options)
+    frame = frame if key is None else _without_summary_rows(frame, key)
+    places = np.setdiff1d(np.arange(frame.shape[1]), [at for at in (key, time) if at is not None])
+    cells, is_text = _numbers(frame, places, options)
+    is_odd = is_text | _is_odd(frame.columns[places], cells, options)
+    counts = np.full(len(frame), np.nan)
+    if headless and key in (0, None) and not options.columns:  # Jester's rows start with a count
+        counts = pd.to_numeric(frame.iloc[:, 0].astype(object), errors="coerce").to_numpy(float)
+        is_odd &= places > 0
+    cells, others, places = cells[:, ~is_odd], places[is_odd], places[~is_odd]
+    if len(others):
+        warn(
+            f"The columns {list(frame.columns[others][:12])} were left out, since they hold text, "
+            "a summary or numbers off the scale of the rest."
+        )
 
-    counted = headless and np.array_equal(counts, (~np.isnan(cells)).sum(axis=1))  # as in Jester
-    named = role_of(frame.columns[0]) == "user" or is_saved_index(frame.columns[0])
-    has_ids = named or (
-        not counted and first.notna().all() and (first.is_unique or np.isnan(counts).all())
-    )
-    items = frame.columns[1:]
-    if not (has_ids or counted):
-        cells, items = np.column_stack([numbers(0), cells]), frame.columns
-        cells[cells == marker] = np.nan
-    users = first.array if has_ids else pd.Categorical([str(n + 1) for n in range(len(frame))])
-    names = [str(n + 1) for n in range(len(items))] if headless else list(items)
+    marker = 0 if options.events else options.missing
+    rest = cells[:, places > 0]
+    marker = _find_marker(rest, counts) if marker is None else marker
+    if np.array_equal(counts, (~np.isnan(rest) & (rest != marker)).sum(axis=1)):
+        key, cells, places = None, rest, places[places > 0]
+    rows, columns = np.nonzero(~np.isnan(cells) & (cells != marker))
 
-    rows, columns = np.nonzero(~np.isnan(cells))
+    numbered = pd.Categorical([str(n + 1) for n in range(len(frame))] if key is None else [])
+    names = [str(n + 1) for n in range(len(places))] if headless else list(frame.columns[places])
     codes, distinct = pd.factorize(np.fromiter(names, object))
-    long = {
-        "user": users.take(rows),
-        "item": pd.Categorical.from_codes(codes[columns], pd.Index(distinct)),
-        "rating": cells[rows, columns],
-    }
+    down = (numbered if key is None else frame.iloc[:, key].array).take(rows)
+    across = pd.Categorical.from_codes(codes[columns], pd.Index(distinct))
+    long = {"user": down, "item": across} if side == "user" else {"user": across, "item": down}
+    long[options.value_name] = cells[rows, columns]
+    if time is not None:
+        long["timestamp"] = frame.iloc[:, time].array.take(rows)
     return pd.DataFrame(long, frame.index[rows])
+
+
+def _find_key(frame: pd.DataFrame, options: ReadOptions) -> tuple[int | None, str, int | None]:
+    """The column that names the rows, whether they are users or items, and that of their times."""
+    names = list(frame.columns)
+    given = {role: position(names, role, to) for role, to in options.columns.items()}
+    looks = [Look(frame.iloc[:, at]) for at in range(min(_EDGE, len(names)))]
+    labels = [at for at, look in enumerate(looks) if at == 0 or not look.range]
+    dates = [
+        at for at in labels if looks[at].is_date and not naming.is_of_another_matter(names[at])
+    ]
+    time = given.get("timestamp", next(iter(dates), None))
+    labels = [at for at in labels if at != time]
+    for side in ("user", "item"):
+        if side in given:
+            return given[side], side, time
+    usual = [at for at, name in enumerate(names) if naming.role_of(name) == "user"]
+    if users := naming.named_for("user", names, labels) or usual:
+        return users[0], "user", time
+    titles = [
+        at for at in naming.named_for("title", names, labels) if naming.words(names[at]) != ["name"]
+    ]
+    items = [
+        at
+        for at in naming.named_for("item", names, labels) + titles
+        if at == 0 or naming.is_id_name(names[0]) or naming.is_saved_index(names[0])
+    ]
+    if items := [at for at in items if looks[at].cells.is_unique]:
+        name = names[items[0]]
+        warn(
+            f"The rows were read as items and the other columns as users, since they are headed "
+            f'{name!r}. Give layout="wide" with item={name!r} to confirm it, or user={name!r}.'
+        )
+        return items[0], "item", None
+    for at in labels:
+        look, is_first = looks[at], at == 0
+        is_full = not look.cells.hasnans and not naming.is_attribute_name(look.name)
+        is_named = naming.is_saved_index(look.name) or naming.words(look.name) == ["name"]
+        if is_named or (is_full and (look.cells.is_unique or (is_first and not look.is_numeric))):
+            return at, "user", time
+    if time == 0 and looks[0].cells.is_unique:  # an anonymous form
+        return 0, "user", None
+    return None, "user", time
+
+
+def _without_summary_rows(frame: pd.DataFrame, key: int) -> pd.DataFrame:
+    last = frame.iloc[-3:, key].tolist()
+    if summaries := [label for label in last if naming.is_summary_name(label)]:
+        warn(f"The rows {summaries} at the end were left out, since they sum up the others.")
+        return frame[~frame.iloc[:, key].isin(summaries).to_numpy()]
+    return frame
+
+
+def _numbers(
+    frame: pd.DataFrame, places: NDArray[Any], options: ReadOptions
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """The cells of some columns, and which of them hold text. Each text is parsed just once."""
+    is_typed = np.array([dtype.kind in "iufb" for dtype in frame.dtypes], bool)[places]
+    cells, is_text = np.empty((len(frame), len(places))), np.zeros(len(places), bool)
+    cells[:, is_typed] = frame.iloc[:, places[is_typed]].to_numpy(float, na_value=np.nan)
+    if not len(written := places[~is_typed]):
+        return cells, is_text
+    codes, distinct = _factorize(frame.iloc[:, written])
+    recoded, texts = pd.factorize(np.array([str(cell).strip() for cell in distinct], object))
+    codes = np.append(recoded, -1).astype(np.int32)[codes]
+    text = pd.Series(texts, dtype="string[pyarrow]")
+    is_filled = np.append(~text.str.lower().isin(MISSING), False)
+    is_word = is_filled & np.isnan(np.append(parse_numbers(text, options.decimal), 0))
+    wordy = 2 * is_word[codes].sum(axis=0) > is_filled[codes].sum(axis=0)
+    if wordy.sum() <= len(places) / 2:  # otherwise the words are meant as ratings
+        is_text[~is_typed], codes[:, wordy] = wordy, -1
+
+    def locate(at: int) -> str:
+        row, column = divmod(at, len(written))
+        return f"{frame.index.name or 'row'} {frame.index[row]}, column {written[column] + 1},"
+
+    column = pd.Series(pd.Categorical.from_codes(codes.ravel(), pd.Index(texts)))
+    cells[:, ~is_typed] = to_numbers(column, options.decimal, locate).reshape(codes.shape)
+    return cells, is_text
+
+
+def _factorize(block: pd.DataFrame) -> tuple[NDArray[Any], NDArray[Any]]:
+    """A code for each cell, or -1 if it is empty, and the values that the codes stand for."""
+    if all(isinstance(dtype, pd.CategoricalDtype) for dtype in block.dtypes):
+        columns = [column.cat for _, column in block.items()]
+        starts = np.cumsum([0, *(len(column.categories) for column in columns)])
+        codes = np.column_stack([column.codes for column in columns])
+        values = np.concatenate([column.categories.to_numpy(object) for column in columns])
+        return np.where(codes < 0, -1, codes + starts[:-1]), values
+    flat = block.to_numpy(object).ravel()
+    try:
+        codes, values = pd.factorize(flat)
+    except TypeError:  # lists or objects
+        codes, values = pd.factorize(pd.Series(flat).map(str, na_action="ignore").to_numpy())
+    return codes.reshape(block.shape), values
+
+
+def _is_odd(names: pd.Index[Any], cells: Floats, options: ReadOptions) -> NDArray[np.bool_]:
+    """Columns such as an age or an average, by their names or by their values."""
+    is_odd = np.zeros(len(names), bool)
+    sample = cells[:1000]
+    sample = np.where(np.isin(sample, [*MARKERS, options.missing or np.nan]), np.nan, sample)
+    tops = np.fmax.reduce(sample, axis=0, initial=-np.inf)
+    usual = np.quantile(tops[tops > -np.inf], 0.5, method="lower") if tops.max() > -np.inf else 0
+    for at in {*range(len(names))[:_EDGE], *range(len(names))[-_EDGE:]}:
+        name, values = names[at], sample[:, at][~np.isnan(sample[:, at])]
+        is_high = len(set(values)) > 1 and np.median(values) > max(2 * usual, 10)
+        is_odd[at] = (
+            naming.is_summary_name(name)
+            or naming.words(name) in (["age"], ["year"], ["id"], ["gender"], ["sex"])
+            or (is_high and not options.events)
+            or (at in (0, len(names) - 1) and _is_mean(sample, at))
+        )
+    return is_odd
+
+
+def _is_mean(cells: Floats, at: int) -> bool:
+    rest = np.delete(cells, at, axis=1)
+    counts = (~np.isnan(rest)).sum(axis=1)
+    means, own = np.nansum(rest, axis=1)[counts > 0] / counts[counts > 0], cells[counts > 0, at]
+    return len(own) > 2 and bool((own % 1 > 0).any() and (abs(own - means) < 0.051).all())
 
 
 def _find_marker(cells: Floats, counts: Floats) -> float:
