@@ -25,9 +25,9 @@ def rows(path: Path) -> Iterator[list[str]]:
     for label, frame in forms.items():
         pyarrow.csv.write_csv(pa.Table.from_pandas(frame, preserve_index=False), path)
         theirs, ours = (seconds(lambda f=f: f(path), 3) for f in (pd.read_csv, cf_lrmc.load))
-        yield [label, f"{theirs:.2f}", f"{ours:.2f}", f"{theirs / ours:.2f}"]
+        yield [label, f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.2f}"]
 
 
 with tempfile.TemporaryDirectory() as folder:
-    headers = ["File", "pandas seconds", "`load` seconds", "Times faster"]
+    headers = ["File", "pandas seconds", "`load` seconds", "`load` over pandas"]
     print_table(headers, rows(Path(folder, "ratings.csv")))
