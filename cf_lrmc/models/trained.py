@@ -1,6 +1,6 @@
 """Everything that a recommender is made of, and so all that a model file holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from cf_lrmc.kernels.jit import Ints
 from cf_lrmc.models.histories import Histories, Thresholds
 from cf_lrmc.models.implicit import ImplicitModel
 from cf_lrmc.models.ratings import RatingModel
+from cf_lrmc.models.record import Record
 from cf_lrmc.models.reranker import Reranker
 
 
@@ -60,6 +61,7 @@ class TrainedModel:
     # By raw id, as they were given.
     item_features: Features | None = None
     user_features: Features | None = None
+    record: Record = field(default=Record(), kw_only=True)
 
     @cached_property
     def popularity(self) -> Ints:

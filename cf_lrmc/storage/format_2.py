@@ -10,6 +10,7 @@ from cf_lrmc.data.features.table import Features
 from cf_lrmc.kernels.simd import padded
 from cf_lrmc.models.histories import Histories
 from cf_lrmc.models.implicit import ImplicitModel
+from cf_lrmc.models.record import Record
 from cf_lrmc.models.reranker import (
     Horizon,
     ItemRelations,
@@ -59,6 +60,7 @@ def encode(model: TrainedModel) -> Part:
         "users": model.users.settled(),
         "items": model.items.settled(),
         "titles": model.titles,
+        "record": model.record._asdict(),
         "parts": {name: part[0] for name, part in parts.items()},
     }
     return header, {
@@ -102,7 +104,17 @@ def decode(header: dict[str, Any], arrays: Arrays) -> TrainedModel:
             Features.decode(parts[name], part(name)) if name in parts else None
             for name in _FEATURES
         ),
+        record=_decode_record(header.get("record", {})),
     )
+
+
+def _decode_record(header: dict[str, Any]) -> Record:
+    given = Record()._asdict() | header
+    trained, updated, added, digests, clock = (given[key] for key in Record._fields)
+    require(all(isinstance(date, str | None) for date in (trained, updated)), "a bad date")
+    clock = tuple(map(float, clock))
+    require(np.isfinite(clock).all() and list(clock) == sorted(clock), "a clock that does not rise")
+    return Record(trained, updated, int(added), tuple(map(str, digests)), clock)
 
 
 def _decode_histories(reader: ArrayReader, seen: Pattern) -> Histories:

@@ -8,6 +8,7 @@ from cf_lrmc.errors import ParameterError, warn
 from cf_lrmc.models.histories import find_opinions
 from cf_lrmc.models.implicit import ImplicitModel, ImplicitSettings
 from cf_lrmc.models.ratings import RatingModel
+from cf_lrmc.models.record import Record
 from cf_lrmc.models.reranker import Horizon
 from cf_lrmc.models.titles import align_titles
 from cf_lrmc.models.trained import Provenance, RatingPart, TrainedModel
@@ -74,4 +75,6 @@ def train_lists(
     titles = align_titles(table.titles, table.items)
     parts = histories.seen(), implicit, likes, ratings, titles, histories, reranker
     features = table.item_features, table.user_features
-    return TrainedModel(provenance, table.users, table.items, *parts, *features)
+    return TrainedModel(
+        provenance, table.users, table.items, *parts, *features, record=Record.of(table)
+    )
