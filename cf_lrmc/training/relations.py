@@ -1,5 +1,8 @@
 """Learning how items relate: neighbours, what follows what, singular vectors and trends."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from cf_lrmc.core.observations import Observations, Pattern
@@ -18,16 +21,51 @@ _DOUBT = 3
 _SPECTRUM_RANK, _SEQUENCE_RANK, _PASSES = 256, 128, 4
 
 
+class LinkRule(NamedTuple):
+    """Pairs of items are counted through a window, and then weighted by the first and second."""
+
+    window: Floats
+    by_user: Floats
+    source: Floats
+    target: Floats
+    most: int  # links from one item
+
+    def apply(self, sequences: Sequences) -> Observations:
+        size = len(self.source)
+        found, sums = strongest_companions(
+            sequences, self.window, self.by_user, self.target, min(self.most, size)
+        )
+        kept = found >= 0
+        pattern = Pattern(np.append(0, kept.sum(axis=1).cumsum()), found[kept], (size, size))
+        return Observations(pattern, (sums * self.source[:, None])[kept].astype(np.float32))
+
+
+class Earlier(NamedTuple):
+    """What an update starts from: a quicker way to each link, and nearly the right spaces."""
+
+    link: Callable[[str, LinkRule, Sequences], Observations]
+    bases: dict[str, Floats]
+
+
 def learn_relations(
-    histories: Histories, opinions: Opinions, horizon: Horizon, rng: np.random.Generator
+    histories: Histories,
+    opinions: Opinions,
+    horizon: Horizon,
+    rng: np.random.Generator,
+    earlier: Earlier | None = None,
 ) -> ItemRelations:
     weights = histories.matrix(np.sqrt(np.maximum(opinions.strengths, 0)))
     users, items = (np.maximum(side.row_sums(), 1) for side in (weights, weights.T))
-    links = _links(weights, users, items, horizon)
-    vectors = _right_vectors(weights.scaled(users**-0.5, items**-0.5), _SPECTRUM_RANK, rng)
+    sequences, starts = Sequences.of(*weights.csr, len(items)), earlier.bases if earlier else {}
+    links = {
+        name: earlier.link(name, rule, sequences) if earlier else rule.apply(sequences)
+        for name, rule in _link_rules(users, items, horizon).items()
+    }
+    scaled = weights.scaled(users**-0.5, items**-0.5)
+    vectors = _right_vectors(scaled, _SPECTRUM_RANK, rng, starts.get("spectrum"))
     spaces = {"spectrum": vectors * np.sqrt(items / items.mean())[:, None]}
     if "soon" in links:
-        after = _right_vectors(links["soon"], _SEQUENCE_RANK, rng)
+        after = _right_vectors(links["soon"], _SEQUENCE_RANK, rng, starts.get("after"))
         spaces |= {"before": links["soon"] @ after, "after": after}
     priors = _priors(histories, opinions, weights, horizon) | {
         "popularity": np.log(items / items.mean()),
@@ -45,26 +83,13 @@ def learn_relations(
     )
 
 
-def _links(
-    weights: Observations, users: Floats, items: Floats, horizon: Horizon
-) -> dict[str, Observations]:
+def _link_rules(users: Floats, items: Floats, horizon: Horizon) -> dict[str, LinkRule]:
     """Counts of pairs, discounted for busy users and for popular items on either side."""
-    sequences, trust = Sequences.of(*weights.csr, len(items)), (items + _DOUBT) ** -0.5
-
-    def link(
-        window: Floats, by_user: Floats, source: Floats, target: Floats, count: int
-    ) -> Observations:
-        found, sums = strongest_companions(
-            sequences, window, by_user, target, min(count, len(items))
-        )
-        kept = found >= 0
-        pattern = Pattern(np.append(0, kept.sum(axis=1).cumsum()), found[kept], (len(items),) * 2)
-        return Observations(pattern, (sums * source[:, None])[kept].astype(np.float32))
-
+    trust = (items + _DOUBT) ** -0.5
     together = np.ones(2 * _TOGETHER + 1)
     links = {
-        "audience": link(together, 1 / users, items**-0.85, items**-0.15, 2 * _LINKS),
-        "neighbours": link(together, users**-0.5, trust, trust**1.2, _LINKS),
+        "audience": LinkRule(together, 1 / users, items**-0.85, items**-0.15, 2 * _LINKS),
+        "neighbours": LinkRule(together, users**-0.5, trust, trust**1.2, _LINKS),
     }
     if horizon != "any":
         ahead, alike = np.arange(12, -13, -1), np.ones_like(users)  # histories are newest first
@@ -73,15 +98,18 @@ def _links(
             ("soon", 0.85**ahead * (ahead > 0), _LINKS),
             ("around", 0.8 ** abs(ahead), _LINKS),
         ):
-            links[name] = link(window, alike, trust, trust, count)
+            links[name] = LinkRule(window, alike, trust, trust, count)
     return links
 
 
-def _right_vectors(matrix: Observations, rank: int, rng: np.random.Generator) -> Floats:
+def _right_vectors(
+    matrix: Observations, rank: int, rng: np.random.Generator, start: Floats | None
+) -> Floats:
     """The leading right singular vectors, roughly, by subspace iteration on all threads."""
     rank = min(rank, max(min(matrix.shape) // 2, 1))
-    basis = rng.random((matrix.shape[1], rank), np.float32) - np.float32(0.5)
-    for _ in range(_PASSES):
+    if (basis := start) is None:
+        basis = rng.random((matrix.shape[1], rank), np.float32) - np.float32(0.5)
+    for _ in range(_PASSES if start is None else 1):
         basis = padded(matrix.T @ (matrix @ basis), np.float32)
         powers, axes = (each[..., ::-1] for each in np.linalg.eigh(gram(basis)))
         is_real = powers > 1e-6 * powers[0] + 1e-30
