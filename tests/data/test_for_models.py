@@ -103,6 +103,11 @@ def test_another_sites_numbers_are_not_taken_for_the_models_ids():
     assert history("item,title,rating\n3,Heat,2\n") == [(3, 2)]
 
 
+def test_a_title_that_is_a_number_is_no_id():
+    with pytest.warns(DataWarning, match="1 of the 2 titles .* '1999'"):
+        assert history("title,rating\nThe Matrix,4\n1999,5\n") == [(1, 4)]
+
+
 def test_a_history_of_events_adds_up():
     found = read_history(write("item,plays\n1,3\n2,1\n1,4\n"), ReadOptions(), ITEMS, None, None)
     assert list(found.items()) == [("2", 1), ("1", 7)]

@@ -169,6 +169,10 @@ def _by_titles(table: Roles, by_id: Ints, index: TitleIndex) -> Ints | None:
     for at in places:
         found = list(map(index.find, frame.iloc[:, at].tolist(), years))
         by_title = np.where(by_title == UNKNOWN, found, by_title)
+    if item in places:  # the film 1917 is not the item with that id, unless the ids are titles
+        is_number = frame.iloc[:, item].astype(str).str.isdecimal().to_numpy(bool)
+        if (by_id[~is_number] == UNKNOWN).all():
+            by_id = np.full_like(by_id, UNKNOWN)
     # Another site's numbers may be ids of the model too, and then their titles disagree.
     both = (by_id != UNKNOWN) & (by_title != UNKNOWN)
     is_foreign = table.look(item).is_numeric and (
