@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cf_lrmc.data.features.table import Features
 from cf_lrmc.data.ids import UNKNOWN, Ids
+from cf_lrmc.errors import ParameterError
 from cf_lrmc.kernels.jit import Ints
-from cf_lrmc.recommend.query import Query
+from cf_lrmc.recommend.query import Query, conditions_of
 
 
 class Eligible(NamedTuple):
@@ -33,7 +35,8 @@ class Eligible(NamedTuple):
         return reason
 
 
-def find_eligible(items: Ids, query: Query) -> Eligible:
+def find_eligible(items: Ids, features: Features | None, query: Query) -> Eligible:
+    """The `features` are in the order of the items."""
     allowed, unknown = np.full(len(items), query.candidates is None), []
     for named, is_allowed in ((query.candidates, True), (query.exclude, False)):
         for item in named or ():
@@ -41,4 +44,12 @@ def find_eligible(items: Ids, query: Query) -> Eligible:
                 unknown.append(item)
             else:
                 allowed[column] = is_allowed
+    if query.where:
+        conditions = conditions_of(query.where)
+        if features is None:
+            raise ParameterError(
+                f"There is no feature {next(iter(conditions))!r}: this model has no item features. "
+                "Give it some with `cf-lrmc update --item-features`, or fit it with them."
+            )
+        allowed &= features.matching(conditions)
     return Eligible(allowed, unknown)

@@ -17,6 +17,9 @@ def to_frame(model: TrainedModel, lists: Lists, **leading: Any) -> pd.DataFrame:
         columns["rating"] = lists.ratings
     if titles := model.titles:
         columns["title"] = pd.Series([titles[item] for item in lists.items.tolist()], dtype=object)
+    if lists.because is not None:
+        reasons = [[model.items.raw[item] for item in each.tolist()] for each in lists.because]
+        columns["because"] = pd.Series(reasons, dtype=object)
     frame = pd.DataFrame(columns)
     frame.attrs = {"cold": lists.cold, "unknown_items": lists.unknown_items}
     if lists.short:

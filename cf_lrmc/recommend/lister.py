@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cf_lrmc.data.features.table import Features
 from cf_lrmc.data.ids import UNKNOWN, Ids
 from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.models.trained import RatingPart, TrainedModel
+from cf_lrmc.recommend.diversity import REACH, Diversifier
 from cf_lrmc.recommend.filters import Eligible, find_eligible
 from cf_lrmc.recommend.profiles import Profiles, fold_in
 from cf_lrmc.recommend.query import Query
+from cf_lrmc.recommend.reasons import best_reasons, find_reasons
 from cf_lrmc.recommend.reranking import RerankingScorer
 from cf_lrmc.recommend.scorers import FactorScorer, RatingScorer, Scorer
 from cf_lrmc.recommend.similarity import Similarity
@@ -33,6 +36,7 @@ class Lists(NamedTuple):
     cold: bool
     unknown_items: list[Hashable]
     short: str | None  # why some list has fewer items than were asked for
+    because: list[Ints] | None = None
 
 
 class Lister:
@@ -42,12 +46,12 @@ class Lister:
         self.model, self.n_threads = model, n_threads
 
     def one(self, query: Query) -> Lists:
-        """The list for a query's history, or for its one user."""
-        eligible = find_eligible(self.model.items, query)
+        """The list for a query's one user, its history, or both."""
+        eligible = self._eligible(query)
+        row = next(map(self.model.users.code, query.users or ()), UNKNOWN)
         if query.history is None:
-            rows = np.array([self.model.users.code(user) for user in query.users or ()])
-            return self._rank(Profiles.of_rows(self.model, rows), query, eligible)
-        user, unknown = fold_in(self.model, query.history)
+            return self._rank(Profiles.of_rows(self.model, np.array([row])), query, eligible)
+        user, unknown = fold_in(self.model, row, query.history)
         return self._rank(user, query, eligible._replace(unknown=unknown + eligible.unknown))
 
     def owners(self, query: Query) -> Ids:
@@ -61,22 +65,30 @@ class Lister:
         """The lists of many users, in at least one block, with owners as places in `owners`."""
         known, size = self.model.users, self.block_size(query)
         rows = np.arange(len(known)) if query.users is None else known.codes(self.owners(query).raw)
-        eligible = find_eligible(self.model.items, query)
+        eligible = self._eligible(query)
         for start in range(0, max(len(rows), 1), size):
             with using_threads(self.n_threads):  # not across the yield, where the caller runs
                 users = Profiles.of_rows(self.model, rows[start : start + size])
                 lists = self._rank(users, query, eligible)
             yield lists._replace(owners=lists.owners + start)
 
-    def similar(self, item: Hashable, query: Query) -> Lists:
-        """The items most like this one, with the ratings of an unknown user."""
-        if (column := self.model.items.code(item)) == UNKNOWN:
-            raise DataError(f"The item {item!r} was not in the training data.")
-        eligible = find_eligible(self.model.items, query)
-        eligible.allowed[column] = False
-        found = self._similarity.top(column, self._length(query), eligible.allowed)
+    def similar(self, items: list[Hashable], query: Query) -> Lists:
+        """The items most like these, with the ratings of an unknown user."""
+        if not items:
+            raise ParameterError("Give at least one item to find others like it.")
+        codes = [self.model.items.code(item) for item in items]
+        unknown = [item for item, code in zip(items, codes, strict=True) if code == UNKNOWN]
+        if len(unknown) == len(items):
+            raise DataError(f"The item {items[0]!r} was not in the training data.")
+        columns, eligible = np.array(sorted(set(codes) - {UNKNOWN})), self._eligible(query)
+        eligible.allowed[columns] &= bool(query.include_seen)
+        found = self._similarity.top(columns, self._length(query), eligible.allowed)
         nobody = Profiles.of_rows(self.model, np.array([UNKNOWN]))
-        return self._flatten(nobody, *found, query, eligible)._replace(cold=False)
+        lists = self._flatten(nobody, *found, query, eligible)
+        if query.explain:
+            cosines = self._similarity.cosines(lists.items, columns)
+            lists = lists._replace(because=[best_reasons(columns, each) for each in cosines])
+        return lists._replace(cold=False, unknown_items=unknown + eligible.unknown)
 
     def predict(
         self, users: Iterable[Hashable], items: Iterable[Hashable]
@@ -88,11 +100,25 @@ class Lister:
     def _rank(self, users: Profiles, query: Query, eligible: Eligible) -> Lists:
         scorer = self._by_rating if query.by == "rating" else self._by_relevance
         found = scorer.top(users, self._length(query), eligible.allowed, query.include_seen)
-        return self._flatten(users, *found, query, eligible)
+        lists = self._flatten(users, *found, query, eligible)
+        if not query.explain:
+            return lists
+        because: list[Ints] = []
+        owners, starts = np.unique(lists.owners, return_index=True)
+        for owner, listed in zip(owners, np.split(lists.items, starts)[1:], strict=True):
+            user = users._replace(rows=users.rows[[owner]])
+            because += find_reasons(self.model, scorer, query, user, listed)
+        return lists._replace(because=because)
+
+    def _eligible(self, query: Query) -> Eligible:
+        return find_eligible(self.model.items, self.features if query.where else None, query)
 
     def _flatten(
         self, users: Profiles, items: Ints, scores: Floats, query: Query, eligible: Eligible
     ) -> Lists:
+        if query.diversity and query.n:
+            diversifier = Diversifier(self.model.implicit.factors.right, self.features)
+            items, scores = diversifier.choose(items, scores, query.n, query.diversity)
         at = owners, places = np.nonzero(items >= 0)
         ratings, short = None, None
         if users.ratings and self.model.ratings:
@@ -104,7 +130,9 @@ class Lister:
         return Lists(owners, places, *listed, UNKNOWN in users.rows, eligible.unknown, short)
 
     def _length(self, query: Query) -> int:
-        return min(int(query.n), len(self.model.items))
+        """Of the list that a scorer is asked for."""
+        spare = REACH if query.diversity and query.n else 0
+        return min(int(query.n) + spare, len(self.model.items))
 
     def _rating_part(self, purpose: str) -> RatingPart:
         if not self.model.ratings:
@@ -113,6 +141,12 @@ class Lister:
                 "only who has which item. Fit an algorithm such as ALS to ratings."
             )
         return self.model.ratings
+
+    @cached_property
+    def features(self) -> Features | None:
+        """Those of the items, by their codes."""
+        given = self.model.item_features
+        return None if given is None else given.aligned(self.model.items)
 
     @cached_property
     def _by_relevance(self) -> Scorer:

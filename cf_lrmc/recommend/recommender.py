@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Iterable
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from cf_lrmc.data.ids import UNKNOWN, Ids
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.recommend.frames import many_lists, one_list, to_frame
 from cf_lrmc.recommend.lister import Lister
-from cf_lrmc.recommend.query import By, History, Query
+from cf_lrmc.recommend.query import By, History, Query, Where
 from cf_lrmc.storage.model_file import read_model, write_model
 
 
@@ -21,7 +24,7 @@ class Recommender:
     Get one from an algorithm's `to_recommender()`, or from `Recommender.load(path)`.
 
     A list is a DataFrame, best first, with `item`, `score`, the predicted `rating` (unless the
-    model is one of events), and `title` where there are titles.
+    model is one of events), `title` where there are titles, and `because` if you ask for it.
     Its `attrs["cold"]` says that nothing was known of the user, and
     `attrs["unknown_items"]` holds the items in the request that the model does not know. A list
     with fewer items than were asked for has the reason in `attrs["short"]`.
@@ -41,6 +44,16 @@ class Recommender:
         model = self._lister.model
         sizes = f"{len(model.users):,} users, {len(model.items):,} items"
         return f"<Recommender: {model.provenance.algorithm}, {sizes}>"
+
+    @property
+    def users(self) -> pd.Index[Any]:
+        """The raw ids of the users that the model knows."""
+        return _all_of(self._lister.model.users)
+
+    @property
+    def items(self) -> pd.Index[Any]:
+        """The raw ids of the items that it can list."""
+        return _all_of(self._lister.model.items)
 
     def predict(self, users: Iterable[Hashable], items: Iterable[Hashable]) -> Floats:
         """Predict ratings, as the plugin's `predict_many` does.
@@ -69,6 +82,11 @@ class Recommender:
         exclude: Iterable[Hashable] = (),
         candidates: Iterable[Hashable] | None = None,
         include_seen: bool = False,
+        *,
+        recent: History | None = None,
+        where: Where | None = None,
+        diversity: float = 0.0,
+        explain: bool = False,
     ) -> pd.DataFrame:
         """List the best items for a user.
 
@@ -80,27 +98,26 @@ class Recommender:
             exclude: items to leave out.
             candidates: the only items to choose from.
             include_seen: also list items that the user has had.
+            recent: what the user has done since, in the form that `recommend_for` takes.
+            where: `{column: condition}` on the items' features, all of which must hold. A value
+                means equal to it or containing it, a list any of them, and `{"min": a, "max": b}`
+                a closed range.
+            diversity: from 0 to 1, how much score to give up for items unlike those above them.
+            explain: add `because`, up to three of the user's items that raise this one most.
 
         Returns:
             A list, as the class describes it.
 
         Raises:
-            ParameterError: an option is not valid.
+            DataError: a recent rating lies outside the scale.
+            ParameterError: an option is not valid, or a column is unknown.
 
         Examples:
-            >>> top = rec.recommend(1, n=3, exclude=[10, 20])
+            >>> top = rec.recommend(1, n=3, exclude=[10, 20], recent={30: 5}, explain=True)
             >>> len(top), list(top)
-            (3, ['item', 'score', 'rating'])
+            (3, ['item', 'score', 'rating', 'because'])
         """
-        query = Query(
-            users=[user],
-            n=n,
-            by=by,
-            exclude=exclude,
-            candidates=candidates,
-            include_seen=include_seen,
-        )
-        return one_list(self._lister, query)
+        return one_list(self._lister, _query(locals(), users=[user], history=recent))
 
     def recommend_for(
         self,
@@ -110,17 +127,17 @@ class Recommender:
         exclude: Iterable[Hashable] = (),
         candidates: Iterable[Hashable] | None = None,
         include_seen: bool = False,
+        *,
+        where: Where | None = None,
+        diversity: float = 0.0,
+        explain: bool = False,
     ) -> pd.DataFrame:
         """List the best items for someone who was not in the training data.
 
         Args:
             ratings: `{item: rating}`. For a model of events, `{item: weight}` or a list of items.
                 The oldest comes first.
-            n: the length of the list.
-            by: the order, as in `recommend`.
-            exclude: items to leave out.
-            candidates: the only items to choose from.
-            include_seen: also list the items of `ratings`.
+            n, by, exclude, candidates, include_seen, where, diversity, explain: as in `recommend`.
 
         Returns:
             A list, as the class describes it.
@@ -135,15 +152,7 @@ class Recommender:
         """
         if ratings is None:
             raise ParameterError("Give a new user's ratings, such as {item: 4.0}, or their items.")
-        query = Query(
-            history=ratings,
-            n=n,
-            by=by,
-            exclude=exclude,
-            candidates=candidates,
-            include_seen=include_seen,
-        )
-        return one_list(self._lister, query)
+        return one_list(self._lister, _query(locals(), history=ratings))
 
     def recommend_all(
         self,
@@ -154,16 +163,15 @@ class Recommender:
         exclude: Iterable[Hashable] = (),
         candidates: Iterable[Hashable] | None = None,
         include_seen: bool = False,
+        where: Where | None = None,
+        diversity: float = 0.0,
+        explain: bool = False,
     ) -> pd.DataFrame:
         """List the best items for many users at once, which is far faster than one by one.
 
         Args:
-            n: the length of each list.
-            users: raw ids. By default, everyone in the training data.
-            by: the order, as in `recommend`.
-            exclude: items to leave out.
-            candidates: the only items to choose from.
-            include_seen: also list items that the user has had.
+            users: raw ids. By default, everyone that the model knows.
+            n, by, exclude, candidates, include_seen, where, diversity, explain: as in `recommend`.
 
         Returns:
             The lists one after another, with the columns `user` and `rank` in front.
@@ -175,35 +183,40 @@ class Recommender:
             >>> rec.recommend_all(n=2, users=[1, 2])[["user", "rank"]].to_numpy().tolist()
             [[1, 1], [1, 2], [2, 1], [2, 2]]
         """
-        query = Query(
-            users=users,
-            n=n,
-            by=by,
-            exclude=exclude,
-            candidates=candidates,
-            include_seen=include_seen,
-        )
-        return many_lists(self._lister, query)
+        return many_lists(self._lister, _query(locals()))
 
-    def similar_items(self, item: Hashable, n: int = 10) -> pd.DataFrame:
-        """List the items most like one.
+    def similar_items(
+        self,
+        item: Hashable | Iterable[Hashable],
+        n: int = 10,
+        *,
+        exclude: Iterable[Hashable] = (),
+        candidates: Iterable[Hashable] | None = None,
+        include_seen: bool = False,
+        where: Where | None = None,
+        diversity: float = 0.0,
+        explain: bool = False,
+    ) -> pd.DataFrame:
+        """List the items most like one, or like several together.
 
         Args:
-            item: a raw id.
-            n: the length of the list.
+            item: a raw id, or a list of them. They stand for a user's own items in the options.
+            n, exclude, candidates, include_seen, where, diversity, explain: as in `recommend`.
 
         Returns:
             A list whose `score` is a similarity of at most 1, and whose `rating` is that of an
             average user.
 
         Raises:
-            DataError: the model does not know the item.
+            DataError: the model knows none of the items.
+            ParameterError: an option is not valid.
 
         Examples:
-            >>> len(rec.similar_items(10, n=3))
+            >>> len(rec.similar_items([10, 20], n=3))
             3
         """
-        return to_frame(self._lister.model, self._lister.similar(item, Query(n=n)))
+        query, model = _query(locals()), self._lister.model
+        return to_frame(model, self._lister.similar(_as_list(item, model.items), query))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file. An earlier one stays whole until the new one is.
@@ -243,3 +256,18 @@ class Recommender:
 def lister_of(recommender: Recommender) -> Lister:
     """The package's own way in."""
     return recommender._lister
+
+
+def _query(arguments: dict[str, Any], **whose: Any) -> Query:
+    """From those of a method's arguments that are fields of a query."""
+    options = {name: arguments[name] for name in arguments.keys() & Query.__dataclass_fields__}
+    return Query(**options, **whose)
+
+
+def _as_list(item: Any, known: Ids) -> list[Hashable]:
+    is_one = isinstance(item, tuple) and known.code(item) != UNKNOWN
+    return list(item) if pd.api.types.is_list_like(item) and not is_one else [item]
+
+
+def _all_of(ids: Ids) -> pd.Index[Any]:
+    return ids.decode(np.arange(len(ids)))

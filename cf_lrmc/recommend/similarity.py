@@ -16,18 +16,22 @@ class Similarity:
     """The cosine of two items' factors, discounted where the second has few users."""
 
     def __init__(self, model: TrainedModel) -> None:
-        self._directions = _unit_rows(model.implicit.factors.right)
+        self._directions = unit_rows(model.implicit.factors.right)
         if model.ratings:
-            tastes = _TASTE_SHARE**0.5 * _unit_rows(model.ratings.model.factors.right)
+            tastes = _TASTE_SHARE**0.5 * unit_rows(model.ratings.model.factors.right)
             self._directions = np.hstack([(1 - _TASTE_SHARE) ** 0.5 * self._directions, tastes])
         trust = model.popularity / (model.popularity + _HALF_TRUSTED)
         self._panels = ItemPanels.of(self._directions * trust[:, None])
 
-    def top(self, column: int, n: int, allowed: NDArray[np.bool_]) -> tuple[Ints, Floats]:
-        none = np.zeros(1, np.int32)
-        return top_n(self._directions[column][None], self._panels, n, allowed, (none, none, none))
+    def top(self, columns: Ints, n: int, allowed: NDArray[np.bool_]) -> tuple[Ints, Floats]:
+        """By the mean of the similarities to these items."""
+        none, centre = np.zeros(1, np.int32), self._directions[columns].mean(axis=0, keepdims=True)
+        return top_n(centre, self._panels, n, allowed, (none, none, none))
+
+    def cosines(self, listed: Ints, columns: Ints) -> Floats:
+        return np.asarray(self._directions[listed] @ self._directions[columns].T)
 
 
-def _unit_rows(matrix: Floats) -> Floats:
+def unit_rows(matrix: Floats) -> Floats:
     lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
     return np.asarray(matrix / np.where(lengths, lengths, 1), np.float32)

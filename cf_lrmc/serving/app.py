@@ -72,7 +72,7 @@ def create_app(live: LiveModel, token: str | None = None) -> fastapi.FastAPI:
         """The items most like this one."""
         if live.current.model.items.code(item) == UNKNOWN:
             return Reply({"detail": f"There is no item {item!r}."}, 404)
-        return await answer(lambda s: s.listing(s.lister.similar(item, Query(n=n))), quick=True)
+        return await answer(lambda s: s.listing(s.lister.similar([item], Query(n=n))), quick=True)
 
     @app.get("/items", response_model=schema.Matches)
     async def search(

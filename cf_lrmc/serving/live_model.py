@@ -36,7 +36,7 @@ class Served:
 
         # Whatever is compiled or computed on first use must not delay a request.
         item = self.model.items.raw[0]
-        self.lister.similar(item, Query(n=1))
+        self.lister.similar([item], Query(n=1))
         ratings, likes = self.model.ratings, self.model.likes
         history = {item: likes.scale.high if likes else 1}
         for by in get_args(By) if ratings else get_args(By)[:1]:
