@@ -49,9 +49,9 @@ class ImplicitALS(Solver):
         right = aligned_zeros(data.shape[1], rank, np.float32)
         first_loss = float(np.sum(1 + self.alpha * data.values[data.values > 0], dtype=np.float64))
         while True:
-            left, right, squares = diagonalised(left, right, rank)
+            left, right, squares = _diagonalised(left, right, rank)
             refine_implicit_rows(right, *data.T.csr, left, squares, *settings)
-            right, left, squares = diagonalised(right, left, rank)
+            right, left, squares = _diagonalised(right, left, rank)
             loss = refine_implicit_rows(left, *data.csr, right, squares, *settings)
             residual = data.norm * math.sqrt(abs(loss) / (first_loss or 1))
             yield Iterate(LowRank(left[:, :rank], right[:, :rank]), residual)
@@ -63,7 +63,7 @@ def _random_start(data: Observations, rank: int, reg: float, rng: np.random.Gene
     return start * math.sqrt(reg * rank / (np.einsum("ij,ij->", start, start) or 1))
 
 
-def diagonalised(fixed: Floats, other: Floats, rank: int) -> tuple[Floats, Floats, Floats]:
+def _diagonalised(fixed: Floats, other: Floats, rank: int) -> tuple[Floats, Floats, Floats]:
     """The same product, with the columns of `fixed` orthogonal; and their falling squares."""
     rotation, squares = np.eye(fixed.shape[1]), np.zeros(fixed.shape[1])
     values, vectors = np.linalg.eigh(gram(fixed)[:rank, :rank])
