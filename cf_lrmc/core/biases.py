@@ -44,15 +44,14 @@ def fit_biases(data: Observations, sweeps: int = 8) -> Biases:
 
     The ridges are estimated anew after every sweep.
     """
-    ones = data.with_values(np.ones_like(data.values))
-    patterns = ones, Observations(ones.pattern.T, ones.values)
+    patterns = data.pattern, data.pattern.T
     counts = data.pattern.counts, data.pattern.T.counts
     sums = data.row_sums(), data.T.row_sums()
     biases: list[Floats] = [np.zeros(size) for size in data.shape]
     ridges = [FIRST_RIDGE, FIRST_RIDGE]
     for _ in range(sweeps):
         for own in (1, 0):
-            remainders = sums[own] - (patterns[own] @ biases[1 - own][:, None])[:, 0]
+            remainders = sums[own] - patterns[own].sums(biases[1 - own].astype(data.dtype))
             biases[own] = remainders / (counts[own] + ridges[own])
         rows, columns = biases
         squared_error = (

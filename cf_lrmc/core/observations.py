@@ -14,9 +14,16 @@ from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.errors import DataError
 from cf_lrmc.kernels.conjugate import BiasedFactors, refine_rows
 from cf_lrmc.kernels.grouping import gather, group
-from cf_lrmc.kernels.jit import Floats, Ints
-from cf_lrmc.kernels.products import inner_product, sample_product, sparse_times_dense
+from cf_lrmc.kernels.jit import Floats, Ints, plain
+from cf_lrmc.kernels.products import (
+    inner_product,
+    row_sums,
+    sample_product,
+    sparse_times_dense,
+    subtract_offsets,
+)
 from cf_lrmc.kernels.ridge import solve_rows
+from cf_lrmc.kernels.transposing import Transposer
 
 MAX_ENTRIES = np.iinfo(np.int32).max
 
@@ -34,19 +41,21 @@ class Pattern:
         """Entries in each row."""
         return np.diff(self.indptr)
 
+    def sums(self, vector: Floats) -> Floats:
+        """For each row, the sum of the vector's numbers at its columns."""
+        return row_sums(self.indptr, self.indices, vector, by_column=True)
+
     def rows(self) -> Ints:
         """The row of each entry."""
         return np.repeat(np.arange(self.shape[0], dtype=np.int32), self.counts)
 
     @cached_property
-    def transposition(self) -> tuple[Pattern, Ints]:
-        """The pattern by columns, and where each of its entries stands in this one."""
-        indptr, order = group(self.indices, self.shape[1])
-        return Pattern(indptr, gather(self.rows(), order), self.shape[::-1]), order
+    def transposer(self) -> Transposer:
+        return Transposer.of(self.indptr, self.indices, self.shape[1])
 
-    @property
+    @cached_property
     def T(self) -> Pattern:
-        return self.transposition[0]
+        return Pattern(self.transposer.column_indptr, self.transposer.rows(), self.shape[::-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +77,9 @@ class Observations:
         """Sort entries into rows. No position may occur twice."""
         if len(values) > MAX_ENTRIES:
             raise DataError(f"{len(values):,} entries are over the limit of {MAX_ENTRIES:,}.")
+        if (rows[1:] >= rows[:-1]).all():  # as in most files, and then nothing need be copied
+            indptr = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=rows.dtype))
+            return cls(Pattern(indptr, plain(columns, np.int32), shape), plain(values))
         indptr, order = group(rows, shape[0])
         indices = gather(columns.astype(np.int32, copy=False), order)
         return cls(Pattern(indptr, indices, shape), gather(values, order))
@@ -94,8 +106,7 @@ class Observations:
 
     @cached_property
     def T(self) -> Observations:
-        pattern, order = self.pattern.transposition
-        return Observations(pattern, gather(self.values, order))
+        return Observations(self.pattern.T, self.pattern.transposer.values(self.values))
 
     def with_sorted_columns(self) -> Observations:
         """The same matrix, with each row's entries in the order of their columns."""
@@ -133,6 +144,10 @@ class Observations:
         values = self.sample(matrix).values
         return self.with_values(np.subtract(self.values, values, out=values))
 
+    def without_offsets(self, rows: Floats, columns: Floats) -> Observations:
+        """P(M - rows 1' - 1 columns')"""
+        return Observations(self.pattern, subtract_offsets(*self.csr, rows, columns))
+
     def regress(self, factors: Floats, ridges: Floats) -> Floats:
         """The L that minimises |P(M - L factors')|^2 + sum over rows of ridge |row of L|^2."""
         return solve_rows(*self.csr, factors, ridges)
@@ -145,7 +160,7 @@ class Observations:
         return refine_rows(*self.csr, own, other, ridges, None, steps)[0].factors
 
     def row_sums(self) -> Floats:
-        return (self @ np.ones((self.shape[1], 1), self.dtype))[:, 0]
+        return row_sums(*self.csr, by_column=False)
 
     def inner(self, other: Observations) -> float:
         return float(inner_product(self.values, other.values))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cf_lrmc.kernels.jit import Floats, Ints, inlined, kernel
-from cf_lrmc.kernels.rows import BATCH, add_scaled, combine, dot, dots, nth, scale
+from cf_lrmc.kernels.rows import BATCH, add_scaled, combine, dot, dots, multiply, nth
 from cf_lrmc.kernels.simd import (
     LINE_BYTES,
     aligned_zeros,
@@ -26,20 +26,33 @@ class BiasedFactors(NamedTuple):
     biases: Floats
 
 
+class Ridges(NamedTuple):
+    """The ridge on factor k of a row is `bases[k] + slopes[k] * loads[row]`, up to `caps[row]`."""
+
+    bases: Floats
+    slopes: Floats
+    loads: Floats
+    caps: Floats
+
+    @staticmethod
+    def by_row(ridges: Floats, rank: int) -> "Ridges":
+        return Ridges(np.zeros(rank), np.ones(rank), ridges, ridges)
+
+
 def refine_rows(
     indptr: Ints,
     indices: Ints,
     values: Floats,
     own: BiasedFactors,
     other: BiasedFactors,
-    ridges: Floats,
+    ridges: Floats | Ridges,
     bias_ridge: float | None,
     steps: int,
 ) -> tuple[BiasedFactors, float]:
     """Move each row's factors `x` and bias `b` towards the minimum of
 
         |values - other.biases[indices] - b - other.factors[indices] x|^2
-            + ridge |x|^2 + bias_ridge b^2.
+            + sum of ridge x^2 + bias_ridge b^2.
 
     No Gram matrix is formed, so a step costs O(entries rank). Without `bias_ridge` the biases
     stay as they are. Returns the new side and its sum of squared errors.
@@ -49,14 +62,17 @@ def refine_rows(
     fixed = BiasedFactors(padded(other.factors, dtype), other.biases.astype(dtype))
     losses = np.empty(len(indptr) - 1)
     biased = bias_ridge is not None
-    penalties = ridges.astype(dtype), dtype.type(bias_ridge or 0)
+    ridges = ridges if isinstance(ridges, Ridges) else Ridges.by_row(ridges, rank)
+    by_factor = padded(np.stack(ridges[:2]), dtype)
+    by_row = (each.astype(dtype, copy=False) for each in ridges[2:])
+    penalties = Ridges(*by_factor, *by_row), dtype.type(bias_ridge or 0)
     # A row's curvature along a factor is about its count times that factor's mean square.
     mean_squares = np.einsum("ij,ij->j", fixed.factors, fixed.factors) / len(fixed.factors)
     mean_squares[mean_squares == 0] = 1
     arguments = losses, indptr, indices, values, *new, *fixed, *penalties, mean_squares
 
     def work(start: int, stop: int) -> None:
-        scratch = aligned_zeros(4, rank, dtype), aligned_zeros(1, BATCH + LINE_BYTES, dtype)[0]
+        scratch = aligned_zeros(5, rank, dtype), aligned_zeros(1, BATCH + LINE_BYTES, dtype)[0]
         _refine_rows(*arguments, biased, steps, *scratch, start, stop)
 
     over_rows(work, indptr, 2 * steps * new.factors.shape[1])
@@ -91,7 +107,7 @@ def _refine_rows(
     biases: Floats,
     other_factors: Floats,
     other_biases: Floats,
-    ridges: Floats,
+    ridges: Ridges,
     bias_ridge: float,
     mean_squares: Floats,
     biased: bool,
@@ -105,10 +121,13 @@ def _refine_rows(
     descent, scaled, direction, hessian_product = vectors[0], vectors[1], vectors[2], vectors[3]
     for row in range(start, stop):
         first, last = indptr[row], indptr[row + 1]
-        x, bias, ridge, count = factors[row], biases[row], ridges[row], real(max(last - first, 1))
+        x, bias, count = factors[row], biases[row], real(max(last - first, 1))
+        ridge, row_load, cap = vectors[4], ridges.loads[row], ridges.caps[row]
+        for k in range(len(ridge)):
+            ridge[k] = min(ridges.bases[k] + ridges.slopes[k] * row_load, cap)
 
-        scale(descent, -ridge, x)
-        bias_descent, objective = -bias_ridge * bias, ridge * dot(x, x) + bias_ridge * bias * bias
+        multiply(descent, real(-1), ridge, x)
+        bias_descent, objective = -bias_ridge * bias, bias_ridge * bias * bias - dot(descent, x)
         for batch in range(first, last, BATCH):
             columns, targets = indices[batch : min(batch + BATCH, last)], values[batch:]
             dots(entries, other_factors, columns, x)
@@ -121,7 +140,8 @@ def _refine_rows(
         bias_direction = previous = real(0)
         for step in range(steps):
             for at in range(0, len(x), simd_width(x)):
-                store(scaled, at, load(descent, at) / (ridge + count * load(mean_squares, at)))
+                diagonal = load(ridge, at) + count * load(mean_squares, at)
+                store(scaled, at, load(descent, at) / diagonal)
             bias_scaled = bias_descent / (count + bias_ridge) if biased else real(0)
             slope = dot(descent, scaled) + bias_descent * bias_scaled
             momentum = slope / previous if step else real(0)
@@ -129,7 +149,7 @@ def _refine_rows(
             bias_direction = bias_scaled + momentum * bias_direction
 
             # The Hessian times the direction. After the last step only the curvature is needed.
-            scale(hessian_product, ridge, direction)
+            multiply(hessian_product, real(1), ridge, direction)
             bias_product = bias_ridge * bias_direction
             curvature = dot(hessian_product, direction) + bias_product * bias_direction
             for batch in range(first, last, BATCH):
@@ -152,4 +172,5 @@ def _refine_rows(
             )
             objective, previous = objective - length * slope, slope
         biases[row] = bias
-        losses[row] = abs(objective - ridge * dot(x, x) - bias_ridge * bias * bias)
+        multiply(scaled, real(1), ridge, x)
+        losses[row] = abs(objective - dot(scaled, x) - bias_ridge * bias * bias)

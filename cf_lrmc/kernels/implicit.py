@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cf_lrmc.kernels.jit import Floats, Ints, inlined, kernel
-from cf_lrmc.kernels.rows import add_scaled, combine, dot, dots
+from cf_lrmc.kernels.jit import Floats, Ints, kernel
+from cf_lrmc.kernels.rows import add_scaled, combine, dot, dots, multiply
 from cf_lrmc.kernels.simd import aligned_zeros, load, simd_width, store
 from cf_lrmc.kernels.threads import over_rows
 
@@ -42,12 +42,6 @@ def refine_implicit_rows(
     return float(losses.sum() - reg * np.einsum("ij,ij->i", own, own).sum(dtype=np.float64))
 
 
-@inlined
-def _multiply(out: Floats, number: float, x: Floats, y: Floats) -> None:
-    for at in range(0, len(x), simd_width(x)):
-        store(out, at, number * (load(x, at) * load(y, at)))
-
-
 @kernel
 def _refine(
     objectives: Floats,
@@ -69,7 +63,7 @@ def _refine(
     descent, scaled, direction, hessian_product = vectors[0], vectors[1], vectors[2], vectors[3]
     for row in range(start, stop):
         first, last, x, total_weight = indptr[row], indptr[row + 1], own[row], zero
-        _multiply(descent, -one, ridges, x)
+        multiply(descent, -one, ridges, x)
         objective = -dot(descent, x)
         for batch in range(first, last, _BATCH):
             columns = indices[batch : min(batch + _BATCH, last)]
@@ -92,7 +86,7 @@ def _refine(
             add_scaled(direction, scaled, momentum, direction if step else scaled)
 
             # After the last step only the curvature is needed.
-            _multiply(hessian_product, one, ridges, direction)
+            multiply(hessian_product, one, ridges, direction)
             curvature = dot(hessian_product, direction)
             for batch in range(first, last, _BATCH):
                 columns = indices[batch : min(batch + _BATCH, last)]

@@ -33,6 +33,24 @@ def sparse_times_dense(indptr: Ints, indices: Ints, values: Floats, dense: Float
     return out[:, : dense.shape[1]]
 
 
+def row_sums(indptr: Ints, indices: Ints, numbers: Floats, by_column: bool) -> Floats:
+    """Over each row's entries, of numbers that are given for each entry or for each column."""
+    out = np.empty(len(indptr) - 1, numbers.dtype)
+    arguments = out, indptr, indices, plain(numbers), by_column
+    over_rows(lambda *part: _row_sums(*arguments, *part), indptr, 4)
+    return out
+
+
+def subtract_offsets(
+    indptr: Ints, indices: Ints, values: Floats, rows: Floats, columns: Floats
+) -> Floats:
+    out, offsets = np.empty_like(values), [plain(each, values.dtype) for each in (rows, columns)]
+    over_rows(
+        lambda *part: _subtract_offsets(out, indptr, indices, values, *offsets, *part), indptr, 4
+    )
+    return out
+
+
 @kernel
 def inner_product(x: Floats, y: Floats) -> float:
     """`x @ y` summed in double precision: single precision stalls over millions of terms."""
@@ -70,3 +88,41 @@ def _sparse_times_dense(
     for row in range(start, stop):
         first, last = indptr[row], indptr[row + 1]
         combine(out[row], dense, indices[first:last], values[first:last])
+
+
+@kernel
+def _row_sums(
+    out: Floats,
+    indptr: Ints,
+    indices: Ints,
+    numbers: Floats,
+    by_column: bool,
+    start: int,
+    stop: int,
+) -> None:
+    for row in range(start, stop):
+        result, entries = 0.0, range(np.uintp(indptr[row]), np.uintp(indptr[row + 1]))
+        if by_column:
+            for k in entries:
+                result += numbers[np.uint32(indices[k])]
+        else:
+            for k in entries:
+                result += numbers[k]
+        out[row] = result
+
+
+@kernel
+def _subtract_offsets(
+    out: Floats,
+    indptr: Ints,
+    indices: Ints,
+    values: Floats,
+    rows: Floats,
+    columns: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    for row in range(start, stop):
+        offset = rows[row]
+        for k in range(np.uintp(indptr[row]), np.uintp(indptr[row + 1])):
+            out[k] = values[k] - offset - columns[np.uint32(indices[k])]

@@ -24,10 +24,10 @@ def dot(x: Floats, y: Floats) -> float:
 
 
 @inlined
-def scale(out: Floats, number: float, x: Floats) -> None:
-    """out = number * x"""
+def multiply(out: Floats, number: float, x: Floats, y: Floats) -> None:
+    """out = number * x * y"""
     for at in range(0, len(x), simd_width(x)):
-        store(out, at, number * load(x, at))
+        store(out, at, number * (load(x, at) * load(y, at)))
 
 
 @inlined

@@ -7,6 +7,7 @@ an answer.
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
@@ -23,6 +24,7 @@ from cf_lrmc.kernels.jit import Ints
 
 # Waking a thread costs about as much as this many multiplications.
 _SMALLEST_SHARE = 1_500_000
+_MOST_SHARES = 8  # for each thread
 
 _thread_count: ContextVar[int | None] = ContextVar("thread_count", default=None)
 _blas_controller = cache(ThreadpoolController)
@@ -105,24 +107,35 @@ def over_rows(
 
 
 def _parts(cost: int) -> int:
+    """More than there are threads, where the work is large, so that none waits for a slow one."""
     worthwhile = cost // _SMALLEST_SHARE
-    return min(thread_count(), worthwhile) if worthwhile > 1 else 1
+    if worthwhile <= 1 or (threads := thread_count()) == 1:
+        return 1
+    return max(min(threads, worthwhile), threads * min(worthwhile // (4 * threads), _MOST_SHARES))
 
 
 def _run(work: Callable[[int, int], None], bounds: list[int]) -> None:
-    def alone(start: int, stop: int) -> None:
+    """Each thread takes the next part that is left, so on a busy machine the caller does them."""
+    parts = deque(pairwise(bounds))
+
+    def take_parts() -> None:
         token = _thread_count.set(1)  # work that asked the pool for help could wait for itself
         try:
-            work(start, stop)
+            while True:
+                try:
+                    part = parts.popleft()
+                except IndexError:
+                    return
+                work(*part)
         finally:
+            parts.clear()
             _thread_count.reset(token)
 
-    own, *others = pairwise(bounds)
-    futures = [_process.pool.submit(alone, *part) for part in others]
+    helpers = [_process.pool.submit(take_parts) for _ in range(min(thread_count(), len(parts)) - 1)]
     try:
-        alone(*own)
-    except BaseException:
-        wait(futures)
-        raise
-    for future in futures:
-        future.result()
+        take_parts()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()

@@ -19,13 +19,25 @@ def factors(algo=cf_lrmc.ALS, **parameters):
 
 
 def test_rows_are_shared_out_by_their_entries():
-    indptr, calls = np.cumsum([0] + [10**6] * 4 + [10] * 1000), []
+    calls, indptr = [], np.r_[0, np.cumsum([10**6] + [1000] * 1000)]
     with threads.using_threads(2):
-        threads.over_rows(lambda *part: calls.append((*part, threading.get_ident())), indptr, 32)
-    (first, cut, one), (same_cut, last, other) = sorted(calls)
-    assert (first, last) == (0, 1004)
-    assert cut == same_cut <= 3
-    assert one != other
+        threads.over_rows(lambda *rows: calls.append(rows), indptr, 2)
+    (first, cut), (same_cut, last) = sorted(calls)
+    assert (first, same_cut, last) == (0, cut, 1001)
+    assert cut < 50
+
+
+def test_the_caller_does_not_wait_for_a_pool_that_is_busy():
+    calls, release = [], threading.Event()
+    blocked = [threads._process.pool.submit(release.wait, 60) for _ in range(64)]
+    try:
+        with threads.using_threads(2):
+            threads.over_range(lambda *part: calls.append((part, threading.get_ident())), 64, 10**7)
+        assert not any(each.done() for each in blocked)
+    finally:
+        release.set()
+    assert sum(stop - start for (start, stop), _ in calls) == 64
+    assert {ident for _, ident in calls} == {threading.get_ident()}
 
 
 def test_an_error_on_another_thread_reaches_the_caller():
