@@ -30,7 +30,8 @@ PUBLIC = public()
 def names():
     """What the examples take as given."""
     algo = cf_lrmc.ALS(rank=8).fit(cf_lrmc.load("synthetic"))
-    return {"cf_lrmc": cf_lrmc, "np": np, "pd": pd, "algo": algo, "rec": algo.to_recommender()}
+    given = {"cf_lrmc": cf_lrmc, "np": np, "pd": pd, "algo": algo, "rec": algo.to_recommender()}
+    return vars(cf_lrmc.structured) | vars(cf_lrmc) | given
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -47,7 +47,19 @@ class SparsePlusLowRank:
         return product
 
 
-Operator = Observations | SparsePlusLowRank
+class Operator(Protocol):
+    """A matrix that can only be multiplied by, such as `Observations`."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    @property
+    def T(self) -> Operator: ...
+
+    def __matmul__(self, dense: Floats) -> Floats: ...
 
 
 class PartialSVD:

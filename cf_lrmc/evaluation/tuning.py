@@ -20,7 +20,7 @@ from cf_lrmc.evaluation.splits import Folds, Given, Split, make_folds
 from cf_lrmc.evaluation.top_k import DEFAULT_K
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.registry import find_algorithm
-from cf_lrmc.plugins.search_space import Range, search_space
+from cf_lrmc.plugins.search_space import FORMER_DEFAULTS, Range, search_space
 
 Metric = Literal["rmse", "ndcg", "recall", "precision"]
 
@@ -125,7 +125,8 @@ class Search:
         self._space = {k: v for k, v in search_space(type(algo)).items() if k not in fixed}
 
         # Stored journals are found by this text, so it must not change.
-        identity = repr((table.digest, describe(algo), self._space, plan.folds, plan.seed))
+        former = {k: v for k, v in FORMER_DEFAULTS.get(algo.name, {}).items() if k not in fixed}
+        identity = repr((table.digest, describe(algo) | former, self._space, plan.folds, plan.seed))
         if (self.metric, plan.split) != ("rmse", "random"):
             identity += repr((self._score_name, plan.split))
         self._study = optuna.create_study(

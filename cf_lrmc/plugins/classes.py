@@ -18,7 +18,7 @@ from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.registry import registered
-from cf_lrmc.solvers.alternating.als import RATINGS_RANK, RATINGS_REG, resume_run
+from cf_lrmc.solvers.alternating.als import HIGHEST_LEARNED_RANK, RATINGS_RANK, resume_run
 from cf_lrmc.solvers.base import Solver, draw_seed
 from cf_lrmc.training.recipe import Fit, fit_regularised
 
@@ -31,8 +31,9 @@ class ALS(Plugin, solvers.ALS):
     """Regularised alternating least squares with biases: the fast default.
 
     Args:
-        rank: latent dimensions, not counting biases. None means 32, of which the penalty switches
-            off those that the data cannot support.
+        rank: latent dimensions, not counting biases. With learned penalties it is a cap, up to
+            which `pu` and `qi` are padded with zeros, and None takes as many as the data
+            supports. With a given `reg`, None means 32.
 
     Examples:
         >>> algo = cf_lrmc.ALS().fit(cf_lrmc.load("synthetic"))
@@ -41,14 +42,24 @@ class ALS(Plugin, solvers.ALS):
     """
 
     max_iter: Count = 10
-    reg: NonNegative = RATINGS_REG
+    reg: NonNegative | None = None
     early_stopping: bool = False
 
     def _solver_parameters(self, table: Interactions) -> dict[str, Any]:
-        return super()._solver_parameters(table) | {"rank": self.rank or RATINGS_RANK}
+        usual = HIGHEST_LEARNED_RANK if self.reg is None else RATINGS_RANK
+        return super()._solver_parameters(table) | {"rank": self.rank or usual}
 
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
-        return fit_regularised(solver, data, self.early_stopping)
+        return self._padded(fit_regularised(solver, data, self.early_stopping))
+
+    def _padded(self, fit: Fit) -> Fit:
+        shape, dtype = fit.factors.shape, fit.factors.left.dtype
+        missing = min(self.rank or 0, *shape) - fit.factors.rank
+        return (
+            fit._replace(factors=fit.factors + LowRank.zeros(shape, missing, dtype))
+            if missing > 0
+            else fit
+        )
 
     def _resume_standardised(
         self, solver: Solver, data: Observations, factors: LowRank, biases: Biases
@@ -56,17 +67,22 @@ class ALS(Plugin, solvers.ALS):
         assert isinstance(solver, solvers.ALS)
         if self.early_stopping:
             raise ParameterError("A warm_start has seen the ratings that early_stopping holds out.")
-        if missing := min(self.rank or factors.rank, *data.shape) - factors.rank:
-            rng = np.random.default_rng(draw_seed(solver.random_state))
+        seed, used = draw_seed(solver.random_state), factors.left.any(axis=0)
+        if used.any():  # columns of padding could never move
+            factors = LowRank(factors.left[:, used], factors.right[:, used])
+        missing = min(self.rank or factors.rank, *data.shape) - factors.rank
+        if missing < 0 or (missing and self.reg is not None):
+            rng = np.random.default_rng(seed)
             residual = data.residual(factors + biases.matrix())
             factors = (
                 factors + 0.1 * spectral_start(residual, missing, rng).matrix()
                 if missing > 0
                 else factors.svd().truncated(factors.rank + missing).matrix()
             )
-        run = resume_run(solver, data, factors, biases)
+        run = resume_run(solver, data, factors, biases, seed)
         run.finish(solver.name, solver.callback, solver.verbose)
-        return Fit(run.latest.biases or Biases.zeros(data), run.latest.model, run.history, {})
+        biases = run.latest.biases or Biases.zeros(data)
+        return self._padded(Fit(biases, run.latest.model, run.history, {}))
 
 
 @registered

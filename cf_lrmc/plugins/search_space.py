@@ -4,12 +4,16 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from cf_lrmc.core.parameters import annotations, parameters
 from cf_lrmc.plugins.adapter import Plugin
+from cf_lrmc.solvers.alternating.als import RATINGS_REG
 from cf_lrmc.solvers.base import Solver
 
 _REACH = 4
 _RANKS = 2, 64
 # These default to a search of their own, so they have no number to centre a range on.
 _IMPLICIT = {"rank": (16, 512), "reg": (1.0, 1000.0), "alpha": (0.5, 200.0)}
+# Numbers that have given way to a default of None. Ranges centre on them, and stored searches are
+# found by them.
+FORMER_DEFAULTS = {"als": {"reg": RATINGS_REG}}
 
 
 class Range(NamedTuple):
@@ -28,7 +32,7 @@ def search_space(cls: type[Any]) -> dict[str, Range | list[Any]]:
         return {name: Range(*ends) for name, ends in _IMPLICIT.items()}
     space: dict[str, Range | list[Any]] = {"rank": Range(*_RANKS)}
     common = annotations(Solver) | annotations(Plugin)
-    for name, default in parameters(cls()).items():
+    for name, default in (parameters(cls()) | FORMER_DEFAULTS.get(cls.name, {})).items():
         if name in common:
             continue
         if isinstance(default, bool):

@@ -36,12 +36,12 @@ class RerankingScorer:
         items, scores = np.full(shape, -1, np.int32), np.zeros(shape, np.float32)
 
         def work(start: int, stop: int) -> None:
-            for first in range(start, stop, BLOCK_USERS):
-                block = slice(first, min(first + BLOCK_USERS, stop))
+            for first in range(start * BLOCK_USERS, stop * BLOCK_USERS, BLOCK_USERS):
+                block = slice(first, first + BLOCK_USERS)
                 some = users._replace(rows=users.rows[block])
                 items[block], scores[block] = self._top(some, n, allowed, include_seen)
 
-        over_range(work, len(items), 10**5)
+        over_range(work, -(-len(items) // BLOCK_USERS), 10**7)
         return items, scores
 
     def _top(

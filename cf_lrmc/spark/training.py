@@ -21,7 +21,7 @@ from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.kernels.conjugate import BiasedFactors
 from cf_lrmc.kernels.jit import Ints
 from cf_lrmc.plugins.classes import ALS
-from cf_lrmc.solvers.alternating.als import RATINGS_RANK
+from cf_lrmc.solvers.alternating.als import RATINGS_RANK, RATINGS_REG
 from cf_lrmc.solvers.base import draw_seed
 from cf_lrmc.spark.blocks import CHANGED, Block, State, solve_items, vectors
 from cf_lrmc.spark.cleaning import clean
@@ -123,7 +123,15 @@ def _train(
     nothing = BiasedFactors(np.zeros((len(items), 0), np.float32), np.zeros(len(items), np.float32))
     ridges = (FIRST_RIDGE, FIRST_RIDGE) if algo.biased else None
     checksums = frozenset(each.checksum for each in summaries)
-    state = State(items, nothing, mean, spread, algo.reg, ridges, checksums)
+    state = State(
+        items,
+        nothing,
+        mean,
+        spread,
+        RATINGS_REG if algo.reg is None else algo.reg,
+        ridges,
+        checksums,
+    )
     trainer = _Trainer(blocks, state, counts)
     rng = np.random.default_rng(draw_seed(algo.random_state))
     iterates = trainer.iterates(min(algo.rank or RATINGS_RANK, users, len(items)), rng)

@@ -18,7 +18,7 @@ from cf_lrmc.models.ratings import RatingModel
 from cf_lrmc.models.trained import Likes
 from cf_lrmc.recommend.profiles import Profiles
 from cf_lrmc.recommend.scorers import FactorScorer
-from cf_lrmc.solvers.alternating.als import ALS, RATINGS_RANK, RATINGS_REG
+from cf_lrmc.solvers.alternating.als import ALS, RATINGS_RANK
 from cf_lrmc.solvers.base import start_run
 from cf_lrmc.training.implicit import carried_over, climb, fit_implicit
 from cf_lrmc.training.logs import Log, cuts
@@ -30,7 +30,7 @@ _NOISE_SHARE = 0.8
 # A dislike is in the lowest quarter of the scale, and this many spreads below the mean rating.
 _CLEARLY_LOW = 0.75
 _POWER, _HIGHER_POWERS, _LOWER_POWERS = 0.6, [1.0, 1.5, 2.5], [0.3, 0.0]
-_MOST_RATINGS, _MOST_USERS, _SWEEPS = 2_000_000, 3000, 5
+_MOST_RATINGS, _MOST_USERS, _SWEEPS = 2_000_000, 3000, 6
 
 
 def find_likes(table: Interactions) -> Likes:
@@ -44,7 +44,7 @@ def stand_in_ratings(ratings: Observations, seed: int) -> RatingModel:
     """A quick model of part of the ratings, since the fitted one has seen the held-out rest."""
     mean, spread = float(ratings.values.mean()), float(ratings.values.std()) or 1.0
     data = ratings.with_values((ratings.values - mean) / spread)
-    run = start_run(ALS(reg=RATINGS_REG, biased=True), data, RATINGS_RANK, seed)
+    run = start_run(ALS(reg=None, biased=True, max_iter=_SWEEPS), data, RATINGS_RANK, seed)
     run.advance_to(_SWEEPS)
     rows, columns = (spread * side for side in (run.latest.biases or Biases.zeros(data))[:2])
     factors, nobody = LowRank(spread * run.latest.model.left, run.latest.model.right), Ids([])

@@ -138,7 +138,7 @@ def test_all_lists_what_it_skips(cli):
 
 def test_the_listings(cli):
     names = [row["algorithm"] for row in json.loads(cli("algorithms", "--json").out)]
-    assert names == list(cf_lrmc.algorithms())
+    assert names == [*cf_lrmc.algorithms(), "implicit-als"]
     assert "surprise-svd" in cli("algorithms").out
     assert "adapt_rank" in cli("algorithms", "lmafit").out
     assert "downloads on first use" in cli("datasets").out

@@ -36,7 +36,7 @@ def spoil_array(draw, arrays):
     name = draw(st.sampled_from(list(arrays)))
     array = arrays[name]
     others = [array[1:], array[::-1], array.T, array[..., :0], array.astype("<f4"), array[None]]
-    if draw(st.booleans()):
+    if array.size and draw(st.booleans()):
         edges = [*EDGES, np.nan, np.inf, 1e11, 1e-45] if array.dtype.kind == "f" else EDGES
         for _ in range(draw(st.integers(1, 3))):
             value = np.array(draw(st.sampled_from(edges))).astype(array.dtype)

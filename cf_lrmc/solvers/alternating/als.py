@@ -1,22 +1,26 @@
 import math
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
 from cf_lrmc.core.biases import Biases, fit_biases
-from cf_lrmc.core.dense import ratio
 from cf_lrmc.core.driver import Iterate, Run
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import NonNegative
-from cf_lrmc.core.partial_svd import leading_svd
+from cf_lrmc.core.variational import AMPLE, FIRST_NOISE, LearnedPenalties, Tally, factor_sums
 from cf_lrmc.kernels.conjugate import BiasedFactors, refine_rows
 from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.solvers.alternating.starts import cautious_start, quick_start
 from cf_lrmc.solvers.base import Solver, parametrised
 
-# For standardised ratings. The penalty switches off the factors that the data cannot support,
-# so one width serves all.
+# A fixed penalty that suits standardised ratings as noisy as MovieLens's, and a rank to go with it.
 RATINGS_REG, RATINGS_RANK = 1.2, 32
+HIGHEST_LEARNED_RANK = 256
+# On ample data, learned factors start as one SIMD vector. Faint ones fill `RATINGS_RANK` at most,
+# and past that the rank doubles only while this share of the factors stand clear of the noise.
+_WIDTH, _FULL_SHARE, _GROWTH_SWEEPS = 16, 0.7, 2
 # The other side moves after every half sweep, so solving a row more exactly gains nothing.
 _STEPS_PER_ROW = 2
 
@@ -25,80 +29,122 @@ _STEPS_PER_ROW = 2
 class ALS(Solver):
     """Regularised alternating least squares with biases: the fast default.
 
-    Objective: |P(M - L Q' - b 1' - 1 c')|^2 + reg sqrt(k) |factors|^2 for each row and column
-    with k entries, plus a ridge on b and on c that is estimated from the data. The vectors b
-    and c are the biases of the rows and of the columns.
+    Objective: |P(M - L Q' - b 1' - 1 c')|^2 plus a ridge on each factor of each row and column,
+    and on the biases b of the rows and c of the columns. By default the ridges are learnt by
+    variational Bayes, which also drops the factors that the data does not support and adds more
+    while it does. With a given `reg`, a row or column with k entries has the ridge reg sqrt(k).
     Update: each row's factors and bias take two preconditioned conjugate-gradient steps
     towards their ridge regression on the columns; then each column's likewise.
     Cost: O(N r).
     Papers: Zhou, Wilkinson, Schreiber and Pan, "Large-scale parallel collaborative filtering for
     the Netflix Prize", 2008; Takács, Pilászy and Tikk, "Applications of the conjugate gradient
-    method for implicit feedback collaborative filtering", 2011.
+    method for implicit feedback collaborative filtering", 2011; Raiko, Ilin and Karhunen,
+    "Principal component analysis for large scale problems with lots of missing values", 2007.
 
     Args:
-        reg: the penalty on the factors. Lower it for data with little noise.
+        reg: a fixed penalty on the factors, such as 1.2 for noisy ratings. None learns the
+            penalties, and then `rank` is only a cap.
     """
 
     name = "als"
 
-    reg: NonNegative = 0.0
+    reg: NonNegative | None = 0.0
     biased: bool = False
 
     def _iterates(
         self, data: Observations, rank: int, rng: np.random.Generator
     ) -> Iterator[Iterate]:
         biases = fit_biases(data, sweeps=3) if self.biased else Biases.zeros(data)
-        start = _cautious_start(data, biases, rank, rng)
-        yield from self._sweeps(data, start, biases)
+        if self.reg is None and _is_ample(data):
+            start = quick_start(data, biases, None, min(rank, _WIDTH), rng)
+        else:
+            width = rank if self.reg is not None else min(rank, RATINGS_RANK)
+            start = cautious_start(data, biases, width, rng)
+        yield from self._sweeps(data, start, biases, rank, rng)
 
-    def _sweeps(self, data: Observations, start: LowRank, biases: Biases) -> Iterator[Iterate]:
-        rows, columns = (
-            BiasedFactors(start.left, biases.rows),
-            BiasedFactors(start.right, biases.columns),
-        )
-        while True:
-            rows, _ = self._half_sweep(data, rows, columns, biases.row_ridge)
-            columns, loss = self._half_sweep(data.T, columns, rows, biases.column_ridge)
-            biases = biases._replace(rows=rows.biases, columns=columns.biases)
-            model = LowRank(rows.factors, columns.factors)
+    def _sweeps(
+        self,
+        data: Observations,
+        model: LowRank,
+        biases: Biases,
+        rank: int,
+        rng: np.random.Generator,
+        noise: float = FIRST_NOISE,
+    ) -> Iterator[Iterate]:
+        while self.reg is not None:
+            model, biases, loss = self._sweep(data, model, biases, None)
             yield Iterate(model, math.sqrt(loss), biases if self.biased else None)
 
-    def _half_sweep(
-        self, data: Observations, own: BiasedFactors, other: BiasedFactors, bias_ridge: float
-    ) -> tuple[BiasedFactors, float]:
-        ridges = factor_ridges(self.reg, data.pattern.counts)
-        bias_penalty = bias_ridge if self.biased else None
-        return refine_rows(*data.csr, own, other, ridges, bias_penalty, _STEPS_PER_ROW)
+        tallies = Tally.of(data.pattern.counts), Tally.of(data.pattern.T.counts)
+        learned = LearnedPenalties(tallies, biases[2:] if self.biased else None, noise)
+        learned.add(_sums(data, model))
+        width = fewest = model.rank
+        for sweep in count(1):
+            model, biases, loss = self._sweep(data, model, biases, learned)
+            living = _columns(model, learned.living())
+            yield Iterate(living, math.sqrt(loss), biases if self.biased else None)
+
+            wanted = width
+            if sweep % _GROWTH_SWEEPS == 0 and sweep + _GROWTH_SWEEPS <= self.max_iter:
+                wanted = min(_wanted_width(learned, width, sweep), rank)
+                if wanted == width and _is_ample(data):  # what is dead by now will stay dead
+                    fewest = 1
+            model = _columns(model, learned.prune(fewest))
+            if wanted > width:
+                fresh = quick_start(data, biases, model, wanted - model.rank, rng)
+                learned.add(_sums(data, fresh))
+                model, width, fewest = model + fresh, wanted, wanted
+
+    def _sweep(
+        self, data: Observations, model: LowRank, biases: Biases, learned: LearnedPenalties | None
+    ) -> tuple[LowRank, Biases, float]:
+        sides = [BiasedFactors(model.left, biases.rows), BiasedFactors(model.right, biases.columns)]
+        for side, matrix in enumerate((data, data.T)):
+            counts, bias_ridge = matrix.pattern.counts, biases[2:][side] if self.biased else None
+            ridges = (
+                learned.ridges(side, counts) if learned else factor_ridges(self.reg or 0, counts)
+            )
+            sides[side], loss = refine_rows(
+                *matrix.csr, sides[side], sides[1 - side], ridges, bias_ridge, _STEPS_PER_ROW
+            )
+            if learned:
+                learned.update(side, factor_sums(sides[side].factors, counts), loss)
+        biases = biases._replace(rows=sides[0].biases, columns=sides[1].biases)
+        return LowRank(sides[0].factors, sides[1].factors), biases, loss
 
 
-def resume_run(solver: ALS, data: Observations, start: LowRank, biases: Biases) -> Run:
+def _is_ample(data: Observations) -> bool:
+    return len(data) >= AMPLE * sum(data.shape)
+
+
+def _sums(data: Observations, model: LowRank) -> tuple[Floats, Floats]:
+    rows, columns = data.pattern.counts, data.pattern.T.counts
+    return factor_sums(model.left, rows), factor_sums(model.right, columns)
+
+
+def _columns(model: LowRank, kept: Ints) -> LowRank:
+    return model if len(kept) == model.rank else LowRank(model.left[:, kept], model.right[:, kept])
+
+
+def _wanted_width(learned: LearnedPenalties, width: int, sweep: int) -> int:
+    if learned.count_clear() >= _FULL_SHARE * width:
+        return 2 * max(width, _WIDTH)
+    is_full = sweep == _GROWTH_SWEEPS and learned.count_useful() >= _FULL_SHARE * width
+    return max(RATINGS_RANK, width) if is_full else width
+
+
+def resume_run(solver: ALS, data: Observations, start: LowRank, biases: Biases, seed: int) -> Run:
     """A run that goes on from an earlier model."""
     ridges = fit_biases(data, sweeps=3)[2:] if solver.biased else ()
     biases = Biases(*biases[:2], *ridges) if solver.biased else Biases.zeros(data)
     zero = Iterate(0 * start, data.norm)
-    return Run(solver._sweeps(data, start, biases), zero, solver.max_iter, solver.tol)
+    rank, rng = min(solver.rank or start.rank, *data.shape), np.random.default_rng(seed)
+    noise = data.residual(start + biases.matrix()).norm ** 2 / len(data)
+    return Run(
+        solver._sweeps(data, start, biases, rank, rng, noise), zero, solver.max_iter, solver.tol
+    )
 
 
 def factor_ridges(reg: float, counts: Ints) -> Floats:
     """The penalty on the factors of each row or column, from its number of entries."""
     return reg * np.sqrt(np.maximum(counts, 1))
-
-
-def _cautious_start(
-    data: Observations, biases: Biases, rank: int, rng: np.random.Generator
-) -> LowRank:
-    """Leading singular vectors in the metric of the penalty, with the weaker ones kept small.
-
-    The weak ones are mostly noise, and a factor grows in fewer sweeps than it shrinks.
-    """
-    rows, columns = (
-        np.maximum(pattern.counts, 1).astype(data.dtype) ** -0.25
-        for pattern in (data.pattern, data.pattern.T)
-    )
-    # The residual is made twice, not kept: on large data it would be the peak of memory.
-    u, s, v = leading_svd(data.residual(biases.matrix()).scaled(rows, columns), rank, rng, spare=0)
-    sizes = (s * ratio(1, float(s[0]))) ** 2
-    start = LowRank(u * sizes * rows[:, None], v * sizes * columns[:, None])
-    sampled = data.sample(start)
-    scale = math.sqrt(abs(ratio(data.residual(biases.matrix()).inner(sampled), sampled.norm**2)))
-    return LowRank(scale * start.left, scale * start.right)
