@@ -1,66 +1,90 @@
 """The commands, and what becomes of errors and warnings."""
 
+import ast
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
+from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cf_lrmc.cli.algorithms import algorithms
-from cf_lrmc.cli.compare import compare
-from cf_lrmc.cli.datasets import datasets
-from cf_lrmc.cli.diagnose import diagnose
-from cf_lrmc.cli.fit import fit
+from cf_lrmc import __version__
 from cf_lrmc.cli.help import Command
 from cf_lrmc.cli.output import USAGE_ERROR, say
-from cf_lrmc.cli.predict import predict
-from cf_lrmc.cli.reading import with_flags
-from cf_lrmc.cli.recommend import recommend
-from cf_lrmc.cli.serve import serve
-from cf_lrmc.cli.tune import tune
 from cf_lrmc.errors import DataError, MissingExtraError, ParameterError
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,  # its boxes leave the text a quarter of an 80-column terminal
+# Each is the function of that name, in the module of that name.
+COMMANDS = (
+    "compare",
+    "tune",
+    "fit",
+    "recommend",
+    "predict",
+    "serve",
+    "diagnose",
+    "algorithms",
+    "datasets",
 )
-for command in (compare, tune, fit, recommend, predict, serve, diagnose, algorithms, datasets):
-    app.command(cls=Command)(command)
+
+
+def _build(chosen: str | None) -> typer.Typer:
+    """Only the chosen command is imported, since the library takes seconds to load."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # its boxes leave the text a quarter of an 80-column terminal
+    )
+    app.callback()(_options)
+    for name in COMMANDS:
+        if name == chosen:
+            app.command(cls=Command)(getattr(import_module(f"cf_lrmc.cli.{name}"), name))
+        else:
+            app.command(name, help=_summary(name))(lambda: None)
+    return app
+
+
+def _summary(name: str) -> str | None:
+    """A command's docstring, read without running its module."""
+    module = ast.parse(Path(__file__).with_name(f"{name}.py").read_bytes())
+    functions = (node for node in module.body if isinstance(node, ast.FunctionDef))
+    return ast.get_docstring(next(node for node in functions if node.name == name))
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(version("cf-lrmc"))
+        print(__version__)
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Low-rank matrix completion for ratings."""
+    """Low-rank matrix completion for ratings and logs."""
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: object) -> str:
+    from cf_lrmc.cli.reading import with_flags
+
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     return with_flags(str(error))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    chosen = next((each for each in arguments if not each.startswith("-")), None)
     # A scheduler's request to stop is treated like Ctrl-C, so that runs are ended and shown.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {with_flags(str(message))}")
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {_explain(message)}")
         try:
-            app(arguments, prog_name="cf-lrmc")
+            _build(chosen)(arguments, prog_name="cf-lrmc")
         except (DataError, ParameterError, MissingExtraError, OSError) as error:
             say(f"error: {_explain(error)}")
             sys.exit(USAGE_ERROR)

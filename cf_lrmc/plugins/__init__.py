@@ -1,1 +1,3 @@
-"""Solvers as Surprise algorithms."""
+"""Solvers as algorithms for ratings and for events. Importing a class registers it."""
+
+from cf_lrmc.plugins import bayesian, classes, graph, implicit  # noqa: F401

@@ -2,9 +2,8 @@ import sys
 
 import pytest
 
-from cf_lrmc.cli.app import app
-
-COMMANDS = [command.callback.__name__ for command in app.registered_commands]
+from cf_lrmc.cli.app import COMMANDS
+from tests.helpers import python
 
 
 @pytest.fixture(autouse=True)
@@ -31,3 +30,17 @@ def test_a_terminal_gets_the_same_words_in_lines_that_fit(cli, monkeypatch, comm
     shown = "".join(cli(*command.split())[1:])
     assert max(map(len, shown.splitlines())) <= 80 < max(map(len, piped.splitlines()))
     assert sorted(shown.replace("─", "").split()) == sorted(piped.replace("─", "").split())
+
+
+def test_help_and_version_load_no_numerical_library():
+    code = """
+import contextlib, sys
+from cf_lrmc.cli.app import main
+for flag in ("--help", "--version"):
+    with contextlib.suppress(SystemExit):
+        main([flag])
+print({"numpy", "pandas", "numba", "surprise"} & set(sys.modules))
+"""
+    printed = python(code)
+    assert printed.endswith("set()")
+    assert "Cross-validate algorithms" in printed

@@ -1,0 +1,90 @@
+# The public names. Type checkers read this file, and `__init__.py` imports from it on demand.
+
+from . import structured
+from .completion import Completion, complete
+from .data.events import Events
+from .data.loading import load, load_events
+from .data.ratings import Ratings
+from .errors import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    NotFittedError,
+    ParameterError,
+)
+from .evaluation.compare import compare
+from .evaluation.diagnostics import Diagnosis, diagnose
+from .evaluation.tuning import tune
+from .plugins.bayesian import BayesianMF
+from .plugins.classes import (
+    ALS,
+    ASD,
+    IRLS,
+    NIHT,
+    OR1MP,
+    SET,
+    SVP,
+    SVT,
+    ADMiRA,
+    LMaFit,
+    LRGeomCG,
+    MatrixIRLS,
+    NuclearNormFactored,
+    NuclearNormSDP,
+    PowerFactorization,
+    ScGrassMC,
+    SoftImpute,
+    TnnrADMM,
+    TnnrAPGL,
+    TnnrDC,
+)
+from .plugins.graph import GraphCNN
+from .plugins.implicit import ImplicitALS
+from .plugins.registry import algorithms
+from .recommend.recommender import Recommender
+
+__version__: str
+
+__all__ = [
+    "ALS",
+    "ASD",
+    "IRLS",
+    "NIHT",
+    "OR1MP",
+    "SET",
+    "SVP",
+    "SVT",
+    "ADMiRA",
+    "BayesianMF",
+    "Completion",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "Diagnosis",
+    "Events",
+    "GraphCNN",
+    "ImplicitALS",
+    "LMaFit",
+    "LRGeomCG",
+    "MatrixIRLS",
+    "NotFittedError",
+    "NuclearNormFactored",
+    "NuclearNormSDP",
+    "ParameterError",
+    "PowerFactorization",
+    "Ratings",
+    "Recommender",
+    "ScGrassMC",
+    "SoftImpute",
+    "TnnrADMM",
+    "TnnrAPGL",
+    "TnnrDC",
+    "algorithms",
+    "compare",
+    "complete",
+    "diagnose",
+    "load",
+    "load_events",
+    "structured",
+    "tune",
+]
