@@ -40,8 +40,9 @@ def parameters(owner: object) -> dict[str, Any]:
 
 
 def plain_parameters(owner: object) -> dict[str, Any]:
-    """Those that are numbers, words or None, and so can be written down."""
-    return only_plain(parameters(owner))
+    """Those that are numbers, words or None, and so can be written down. Tables are data."""
+    tables = {field.name for field in dataclasses.fields(owner) if not field.repr}  # type: ignore[arg-type]
+    return only_plain({k: v for k, v in parameters(owner).items() if k not in tables})
 
 
 def only_plain(values: dict[str, Any]) -> dict[str, Any]:

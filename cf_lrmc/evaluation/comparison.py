@@ -117,6 +117,7 @@ def _compile(algo: object) -> None:
     if isinstance(algo, Plugin | ImplicitALS):
         with warnings.catch_warnings(action="ignore"):
             brief = parameters(algo) | {"max_iter": 3, "verbose": False, "callback": None}
+            brief |= {"item_features": None, "user_features": None}
             # Not a user's subclass, whose constructor and methods may do anything.
             cls = find_algorithm(algo.name)
             quick = cls(**{name: brief[name] for name in annotations(cls)})

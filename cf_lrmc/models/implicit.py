@@ -11,6 +11,7 @@ from cf_lrmc.core.observations import Observations, Pattern
 from cf_lrmc.kernels.implicit import refine_implicit_rows
 from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.kernels.simd import aligned_zeros, padded
+from cf_lrmc.models.features import Placements
 from cf_lrmc.models.histories import Opinions
 
 _FOLD_IN_STEPS = 4
@@ -36,11 +37,12 @@ class ImplicitModel:
     reg: float
     alpha: float
     tilt: float | None = None
+    placements: Placements = (None, None)
 
     @cached_property
     def average_user(self) -> Floats:
         """Whose scores are about the items' popularity."""
-        average: Floats = self.factors.left.mean(axis=0)
+        average: Floats = self._trained(0, self.factors.left).mean(axis=0)
         return average
 
     @cached_property
@@ -50,7 +52,8 @@ class ImplicitModel:
     @cached_property
     def squares(self) -> Floats:
         """The diagonal of the padded item factors' Gram matrix."""
-        return np.asarray(np.einsum("ij,ij->j", self.padded_items, self.padded_items))
+        items = self._trained(1, self.padded_items)
+        return np.asarray(np.einsum("ij,ij->j", items, items))
 
     def fold_in(self, pattern: Pattern, opinions: Opinions) -> Floats:
         """The padded factors that training would give users with these histories."""
@@ -68,6 +71,10 @@ class ImplicitModel:
         found = Observations(own, targets.astype(np.float32)).regress(whitened, ridges)
         factors[:, : self.factors.rank] = found @ self._whitening.T
         return factors
+
+    def _trained(self, side: int, factors: Floats) -> Floats:
+        """Without the rows that features predicted."""
+        return factors[: placement.trained] if (placement := self.placements[side]) else factors
 
     @cached_property
     def _whitening(self) -> Floats:

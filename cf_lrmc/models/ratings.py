@@ -17,6 +17,7 @@ from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.scale import Rounding, Scale
 from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.models.features import Placements, placement_arrays, read_placements
 from cf_lrmc.models.levels import LevelModel
 
 _UNCERTAINTY = ("user_uncertainty", "item_uncertainty")
@@ -42,6 +43,7 @@ class RatingModel:
     levels: LevelModel | None = None
     # The factors and bias of an unknown user, and of an unknown item.
     stand_ins: tuple[Floats, Floats] | None = None
+    placements: Placements = (None, None)  # of `[factors, bias]`
 
     @staticmethod
     def of(
@@ -52,7 +54,7 @@ class RatingModel:
 
     def extra_arrays(self) -> dict[str, Floats]:
         """What only some models have, by the names under which it is stored."""
-        arrays: dict[str, Floats] = {}
+        arrays = placement_arrays(self.placements)
         if self.uncertainty:
             arrays |= dict(zip(_UNCERTAINTY, self.uncertainty, strict=True))
         if self.levels:
@@ -67,6 +69,7 @@ class RatingModel:
             self,
             uncertainty=Uncertainty(*uncertainty) if uncertainty else None,
             levels=LevelModel(*levels) if levels else None,
+            placements=read_placements(arrays),
         )
 
     def with_stand_ins(self, rows: Ints, columns: Ints) -> "RatingModel":
@@ -221,6 +224,8 @@ class RatingModel:
     def _user_distribution(self) -> tuple[Floats, Floats]:
         """The mean of `[factors, bias]`, and a square root of their covariance."""
         users = np.column_stack([self.factors.left, self.user_biases])
+        if placement := self.placements[0]:  # predicted users vary less than real ones
+            users = users[: placement.trained]
         powers, axes = np.linalg.eigh(np.cov(users, rowvar=False, ddof=0))
         return users.mean(axis=0), axes * np.sqrt(np.maximum(powers, 0))
 

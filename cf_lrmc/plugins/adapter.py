@@ -26,16 +26,38 @@ from cf_lrmc.data.trainsets import LazyTrainset, from_trainset
 from cf_lrmc.errors import DataError, ParameterError, no_attribute, warn
 from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.kernels.threads import using_threads
+from cf_lrmc.models.features import covariates_of
+from cf_lrmc.models.placing import placed_ratings
 from cf_lrmc.models.ratings import RatingModel
 from cf_lrmc.models.trained import Provenance, TrainedModel
 from cf_lrmc.plugins.listing import Listing
 from cf_lrmc.plugins.predicting import Predictor
-from cf_lrmc.solvers.base import Solver, check_applicable, draw_seed, parametrised, solver_class
+from cf_lrmc.solvers.base import (
+    InductiveSolver,
+    Solver,
+    check_applicable,
+    draw_seed,
+    parametrised,
+    solver_class,
+)
 from cf_lrmc.storage import pickling
 from cf_lrmc.training.lists import ListOptions, train_lists
+from cf_lrmc.training.placements import Sides, with_placements
 from cf_lrmc.training.recipe import Fit, fit_with_recipe
 
-_FITTED = {"_fitted", "_model", "_table", "_lists", "trainset", "bu", "bi", "pu", "qi", "history_"}
+_FITTED = {
+    "_fitted",
+    "_trained",
+    "_model",
+    "_table",
+    "_lists",
+    "trainset",
+    "bu",
+    "bi",
+    "pu",
+    "qi",
+    "history_",
+}
 
 
 @parametrised
@@ -95,8 +117,12 @@ class Plugin(Predictor, Listing):
             raise ParameterError("warm_start takes a fitted cf-lrmc algorithm.")
         with using_threads(self.n_threads):
             given = _as_table(trainset)
-            table = given.tamed()
-            solver = self._solver(table)
+            table = self._with_features(tamed := given.tamed())
+            sides = (
+                covariates_of(table.user_features, table.users),
+                covariates_of(table.item_features, table.items),
+            )
+            solver = self._solver(table, sides)
             check_applicable(solver, table.shape)
             table.rating_scale.check_rounding(self.rounding)
             mean, spread = table.moments
@@ -111,9 +137,11 @@ class Plugin(Predictor, Listing):
         held_out = [fit.held_out_rmse.get(step.iteration, math.nan) for step in fit.history]
         history["held_out_rmse"] = [spread * error for error in held_out]
         model = self._to_model(table, fit, mean, spread)
-        self._adopt(pickling.Fitted(table, model, history, plain_parameters(self)))
+        with using_threads(self.n_threads):
+            model = with_placements(model, table, sides)
+            self._adopt(pickling.Fitted(table, model, history, plain_parameters(self)))
         # Where repeats were dropped or strays tamed, the caller's trainset has another mean.
-        if table is given and getattr(trainset, "n_ratings", None) == len(table):
+        if tamed is given and getattr(trainset, "n_ratings", None) == len(table):
             self.trainset = trainset
         return self
 
@@ -130,7 +158,7 @@ class Plugin(Predictor, Listing):
             )
         fitted_with, fitted = (
             self._fitted.parameters,
-            (self._model, self._fitted.parameters["rounding"]),
+            (self._trained, self._fitted.parameters["rounding"]),
         )
         seed = draw_seed(fitted_with.get("random_state", self.random_state))
         provenance = Provenance(self.name, fitted_with)
@@ -146,8 +174,11 @@ class Plugin(Predictor, Listing):
         ratings = model.ratings._replace(rounding=self.rounding)
         return replace(model, ratings=ratings, provenance=provenance)
 
-    def _solver(self, table: Interactions) -> Solver:
-        return solver_class(type(self))(**self._solver_parameters(table))
+    def _solver(self, table: Interactions, sides: Sides) -> Solver:
+        cls, given = solver_class(type(self)), self._solver_parameters(table)
+        if issubclass(cls, InductiveSolver):
+            given |= {"user_features": sides[0], "item_features": sides[1]}
+        return cls(**given)
 
     def _solver_parameters(self, table: Interactions) -> dict[str, Any]:
         """Where a plugin fills in the defaults that follow the data."""
@@ -175,7 +206,8 @@ class Plugin(Predictor, Listing):
 
     def _adopt(self, fitted: pickling.Fitted[RatingModel]) -> None:
         table, model = fitted.table, fitted.model
-        self._fitted, self._model = fitted, model.with_stand_ins(table.rows, table.columns)
+        self._fitted, self._trained = fitted, model.with_stand_ins(table.rows, table.columns)
+        self._model = placed_ratings(self._trained, (table.user_features, table.item_features))
         self._table, self._lists = table, None
         self.trainset = LazyTrainset(table)
         self.bu: Floats = model.user_biases

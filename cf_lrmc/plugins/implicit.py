@@ -74,7 +74,7 @@ class ImplicitALS(Listing, solvers.ImplicitALS):
         solver = solvers.ImplicitALS(
             **{name: getattr(self, name) for name in annotations(solvers.ImplicitALS)}
         )
-        table, seed = table_of(events), draw_seed(self.random_state)
+        table, seed = self._with_features(table_of(events)), draw_seed(self.random_state)
         table = table.tamed() if table.scale else table
         thresholds = find_likes(table).thresholds if table.scale else None
         with using_threads(self.n_threads):

@@ -11,12 +11,13 @@ from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.models.reranker import Horizon
 from cf_lrmc.models.titles import Titles, align_titles
 from cf_lrmc.models.trained import TrainedModel
+from cf_lrmc.plugins.features import TakesFeatures
 from cf_lrmc.recommend.lister import Lister
 from cf_lrmc.recommend.recommender import Recommender
 from cf_lrmc.training.lists import ListOptions
 
 
-class Listing:
+class Listing(TakesFeatures):
     """Keeps the lists that it last made, until the next fit."""
 
     if TYPE_CHECKING:

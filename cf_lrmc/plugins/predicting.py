@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import surprise
 
-from cf_lrmc.data.ids import UNKNOWN
+from cf_lrmc.data.ids import UNKNOWN, Ids
 from cf_lrmc.data.scale import Rounding
 from cf_lrmc.data.trainsets import is_inner_id
 from cf_lrmc.errors import ParameterError
@@ -32,7 +32,8 @@ class Predictor(AlgoBase):
     """Predictions from a fitted model, or through a subclass's own `estimate` or `predict`."""
 
     if TYPE_CHECKING:
-        _model: RatingModel
+        _trained: RatingModel
+        _model: RatingModel  # with the ids that only features describe after the trained ones
         n_threads: int | None
 
         @property
@@ -42,7 +43,7 @@ class Predictor(AlgoBase):
         """Estimate a rating from inner ids. This is Surprise's hook, which a subclass may override.
 
         Args:
-            u: a user's inner id. Anything else is an unknown user.
+            u: a user's inner id. Anything else is a user with no ratings.
             i: an item's inner id, likewise.
 
         Returns:
@@ -52,9 +53,8 @@ class Predictor(AlgoBase):
             >>> algo.estimate(0, 0) == algo.predict(1, algo.trainset.to_raw_iid(0), clip=False).est
             True
         """
-        users, items = self._model.factors.shape
-        row = int(u) if is_inner_id(u, users) else UNKNOWN
-        return self._model.estimate(row, int(i) if is_inner_id(i, items) else UNKNOWN)
+        model, (users, items) = self._model, self._trained.factors.shape
+        return model.estimate(_code(u, users, model.users), _code(i, items, model.items))
 
     def predict(
         self,
@@ -74,7 +74,8 @@ class Predictor(AlgoBase):
             verbose: print the prediction.
 
         Returns:
-            Surprise's `Prediction`. Its `details["cold"]` says that one of the ids was unknown.
+            Surprise's `Prediction`. Its `details["cold"]` says that one of the ids has neither
+            ratings nor features.
 
         Raises:
             NotFittedError: `fit` has not been called.
@@ -181,7 +182,7 @@ class Predictor(AlgoBase):
             >>> len(algo.get_neighbors(algo.trainset.to_inner_uid(1), k=5))
             5
         """
-        both = self._model.factors
+        both = self._trained.factors
         factors = both.left if self.sim_options.get("user_based", True) else both.right
         if not is_inner_id(iid, len(factors)) or k < 0:
             raise ParameterError(
@@ -198,3 +199,12 @@ class Predictor(AlgoBase):
             name in vars(self) or getattr(type(self), name) is not getattr(Predictor, name)
             for name in names
         )
+
+
+def _code(inner: int | str, trained: int, ids: Ids) -> int:
+    """Surprise marks a raw id that its Trainset lacks, which features may yet describe."""
+    if is_inner_id(inner, trained):
+        return int(inner)
+    is_marked = isinstance(inner, str) and inner.startswith("UKN__")
+    code = ids.code(str(inner).removeprefix("UKN__")) if is_marked else UNKNOWN
+    return code if code >= trained else UNKNOWN

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar, dataclass_transform, get_args
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.docstrings import compose
+from cf_lrmc.plugins.features import TakesFeatures
 from cf_lrmc.plugins.keywords import explain_keywords
 from cf_lrmc.solvers.base import Solver, parametrised, solver_class
 
@@ -21,7 +22,7 @@ def registered(cls: Algorithm) -> Algorithm:
     """Register a subclass of a solver, with the parameters and the documentation of both."""
     solver = solver_class(cls)
     _REGISTRY[solver.name] = parametrised(cls)
-    cls.__doc__ = compose(cls, solver, Plugin)
+    cls.__doc__ = compose(cls, solver, Plugin, TakesFeatures)
     explain_keywords(cls)
     return cls
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
@@ -11,6 +11,7 @@ from cf_lrmc.core.driver import Callback, Iterate, Run
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import Count, NonNegative, Whole, validate
+from cf_lrmc.core.regression import Covariates
 
 Class = TypeVar("Class", bound=type)
 
@@ -67,6 +68,14 @@ class Solver(ABC):
 
     def _draw_seed(self) -> int:
         return draw_seed(self.random_state)
+
+
+@parametrised
+class InductiveSolver(Solver):
+    """A solver that also learns from features of the rows, its users, and of the columns."""
+
+    item_features: Covariates | None = field(default=None, repr=False)
+    user_features: Covariates | None = field(default=None, repr=False)
 
 
 # These are functions, since a method of a solver would be a public member of its plugin too.

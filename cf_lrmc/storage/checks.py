@@ -11,6 +11,7 @@ from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Pattern
 from cf_lrmc.data.ids import Ids
 from cf_lrmc.kernels.jit import Ints
+from cf_lrmc.models.features import Placements, Tables
 
 # Products of numbers below this stay finite in single precision.
 LARGEST = 1e12
@@ -41,6 +42,22 @@ def read_settings(reg: Any, alpha: Any, tilt: Any) -> tuple[float, float, float 
     require(all(1 / LARGEST < number <= LARGEST for number in (reg, alpha)), "a bad setting")
     require(tilt is None or 0 <= tilt <= LARGEST, "a bad setting")
     return float(reg), float(alpha), tilt
+
+
+def check_placements(
+    placements: Placements,
+    tables: Tables,
+    shape: tuple[int, int],
+    width: int,
+    largest: float = LARGEST,
+) -> None:
+    for placement, features, size in zip(placements, tables, shape, strict=True):
+        if placement:
+            require(features and 0 < placement.trained <= size, "a placement of nothing")
+            assert features
+            reader = ArrayReader(placement._asdict(), largest)
+            reader.array("centre", np.float32, width)
+            reader.array("link", np.float32, len(features.groups), width)
 
 
 class ArrayReader:

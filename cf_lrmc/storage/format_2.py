@@ -8,6 +8,7 @@ import numpy as np
 from cf_lrmc.core.observations import Observations, Pattern
 from cf_lrmc.data.features.table import Features
 from cf_lrmc.kernels.simd import padded
+from cf_lrmc.models.features import placement_arrays, read_placements
 from cf_lrmc.models.histories import Histories
 from cf_lrmc.models.implicit import ImplicitModel
 from cf_lrmc.models.record import Record
@@ -20,7 +21,14 @@ from cf_lrmc.models.reranker import (
     signal_names,
 )
 from cf_lrmc.models.trained import Provenance, TrainedModel
-from cf_lrmc.storage.checks import ArrayReader, read_ids, read_settings, read_titles, require
+from cf_lrmc.storage.checks import (
+    ArrayReader,
+    check_placements,
+    read_ids,
+    read_settings,
+    read_titles,
+    require,
+)
 from cf_lrmc.storage.container import Arrays
 from cf_lrmc.storage.ratings import decode_likes, decode_ratings, encode_likes, encode_ratings
 
@@ -35,7 +43,8 @@ def encode(model: TrainedModel) -> Part:
     parts["seen"] = {}, {"starts": model.seen.indptr, "items": model.seen.indices}
     parts["implicit"] = (
         {"reg": implicit.reg, "alpha": implicit.alpha, "tilt": implicit.tilt},
-        {"users": implicit.factors.left, "items": implicit.factors.right},
+        {"users": implicit.factors.left, "items": implicit.factors.right}
+        | placement_arrays(implicit.placements),
     )
     if model.likes:
         parts["likes"] = encode_likes(model.likes), {}
@@ -89,12 +98,12 @@ def decode(header: dict[str, Any], arrays: Arrays) -> TrainedModel:
         require(histories and settings[2] is None, "a reranker with nothing to read")
         reader = ArrayReader(part("reranker"))
         reranker = _decode_reranker(parts["reranker"], reader, len(items), bool(ratings))
-    return TrainedModel(
+    model = TrainedModel(
         Provenance(str(header["algorithm"]), dict(header["parameters"])),
         users,
         items,
         seen,
-        ImplicitModel(factors, *settings),
+        ImplicitModel(factors, *settings, read_placements(part("implicit"))),
         likes,
         ratings,
         read_titles(header["titles"], items),
@@ -106,6 +115,12 @@ def decode(header: dict[str, Any], arrays: Arrays) -> TrainedModel:
         ),
         record=_decode_record(header.get("record", {})),
     )
+    tables = model.user_features, model.item_features
+    check_placements(model.implicit.placements, tables, shape, factors.rank)
+    if ratings:
+        width = ratings.model.factors.rank + 1
+        check_placements(ratings.model.placements, tables, shape, width, _LARGEST_WEIGHT)
+    return model
 
 
 def _decode_record(header: dict[str, Any]) -> Record:

@@ -1,5 +1,6 @@
 """Everything that lists need, from a table of ratings or of events."""
 
+from dataclasses import replace
 from typing import NamedTuple, get_args
 
 from cf_lrmc.data.interactions import Interactions
@@ -7,6 +8,7 @@ from cf_lrmc.data.scale import Rounding
 from cf_lrmc.errors import ParameterError, warn
 from cf_lrmc.models.histories import find_opinions
 from cf_lrmc.models.implicit import ImplicitModel, ImplicitSettings
+from cf_lrmc.models.placing import placed
 from cf_lrmc.models.ratings import RatingModel
 from cf_lrmc.models.record import Record
 from cf_lrmc.models.reranker import Horizon
@@ -72,9 +74,8 @@ def train_lists(
     if likes and not isinstance(fitted, ImplicitModel):
         likes = likes if reranker else choose_power(log, likes, settings, strengths, seed)
         ratings = RatingPart(*fitted)
-    titles = align_titles(table.titles, table.items)
-    parts = histories.seen(), implicit, likes, ratings, titles, histories, reranker
+    parts = histories.seen(), implicit, likes, ratings, None, histories, reranker
     features = table.item_features, table.user_features
-    return TrainedModel(
-        provenance, table.users, table.items, *parts, *features, record=Record.of(table)
-    )
+    ids = table.users, table.items
+    model = placed(TrainedModel(provenance, *ids, *parts, *features, record=Record.of(table)))
+    return replace(model, titles=align_titles(table.titles, model.items))
