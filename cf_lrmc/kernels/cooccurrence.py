@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cf_lrmc.kernels.grouping import group
-from cf_lrmc.kernels.heaps import is_worse, replace_worst
-from cf_lrmc.kernels.jit import Floats, Ints, kernel, plain
+from cf_lrmc.kernels.jit import Floats, Ints, inlined, kernel, plain
 from cf_lrmc.kernels.threads import over_rows
 
 # A popular item is judged by this many of its users, evenly spread, which bounds its work.
@@ -45,12 +44,39 @@ def strongest_companions(
     numbers = [plain(each, np.float32) for each in (window, user_weights, discounts)]
 
     def work(start: int, stop: int) -> None:
-        scratch = np.zeros(size, np.float32), np.empty(size + 1, np.int32)
+        totals, scores = np.zeros((2, size), np.float32)
+        scratch = totals, np.empty(size + 1, np.int32), scores, scores.view(np.int32)
         _strongest(found, sums, sequences, reach, *numbers, *scratch, start, stop)
 
     loads = np.r_[0, np.minimum(np.diff(sequences.item_indptr), _MOST_USERS).cumsum()]
     over_rows(work, loads, 16 * len(used), row_overhead=8)
     return found, sums
+
+
+@inlined
+def _count_above(bits: Ints, bound: int) -> int:
+    count, limit = np.int32(0), np.int32(bound)
+    for k in range(len(bits)):
+        count = np.int32(count + (bits[k] > limit))
+    return int(count)
+
+
+@inlined
+def _keep_largest(found: Ints, sizes: Floats, items: Ints, scores: Floats, bits: Ints) -> None:
+    """Positive floats sort as their bits do. Bisecting those takes no branch, as a heap would."""
+    low, high = -1, 2**31 - 1 if len(bits) > len(found) else 0
+    while high - low > 1:
+        middle = (low + high) // 2
+        above = _count_above(bits, middle)
+        low, high = (middle, high) if above > len(found) else (low, middle)
+        if above == len(found):
+            break
+    kept, ties = 0, len(found) - _count_above(bits, high) if high else 0
+    for k in range(len(bits)):
+        is_tied = bits[k] == high and ties > 0
+        if bits[k] > high or is_tied:
+            found[kept], sizes[kept] = items[k], scores[k]
+            kept, ties = kept + 1, ties - is_tied
 
 
 @kernel
@@ -64,6 +90,8 @@ def _strongest(
     discounts: Floats,
     sums: Floats,
     touched: Ints,
+    scores: Floats,
+    bits: Ints,
     start: int,
     stop: int,
 ) -> None:
@@ -85,7 +113,7 @@ def _strongest(
                 sums[other] += weight * weights[at] * window[np.uintp(np.intp(at) - origin)]
                 touched[reached] = other
                 reached += np.uintp((before == 0) & (sums[other] != 0))
-        for other in touched[:reached]:
-            size, sums[other] = sums[other] * discounts[other], 0
-            if other != item and is_worse(sizes[item, 0], found[item, 0], size, other):
-                replace_worst(sizes[item], found[item], found.shape[1], size, other)
+        for slot in range(reached):
+            other = np.uint32(touched[slot])
+            scores[slot], sums[other] = sums[other] * discounts[other] * (other != item), 0
+        _keep_largest(found[item], sizes[item], touched[:reached], scores, bits[:reached])
