@@ -101,15 +101,17 @@ class Side:
         descent = self._from_rows(perturbed - self._linked) - ridge * self.link
         descent += math.sqrt(ridge) * self._normal(len(self.link)) @ root
         direction, previous = np.zeros_like(descent), np.ones(descent.shape[1], descent.dtype)
-        for _ in range(LINK_STEPS):  # conjugate gradients, for all columns at once
+        for step in range(LINK_STEPS):  # conjugate gradients, for all columns at once
             scaled = descent / (self._feature_squares + ridge)
             slope = np.einsum("ij,ij->j", descent, scaled)
             direction = scaled + _ratios(slope, previous) * direction
             change = self._to_rows(direction)
-            hessian_product = self._from_rows(change) + ridge * direction
-            length = _ratios(slope, np.einsum("ij,ij->j", direction, hessian_product))
+            curvature = _squares(change) + ridge * _squares(direction)
+            length = _ratios(slope, curvature)
             self.link, self._linked = self.link + length * direction, self._linked + length * change
-            descent, previous = descent - length * hessian_product, slope
+            if step + 1 < LINK_STEPS:
+                descent -= length * (self._from_rows(change) + ridge * direction)
+            previous = slope
 
     def draw_link_ridge(self) -> None:
         size = float(np.sum(self.link.T @ self.link * self.precision))
@@ -127,6 +129,10 @@ class Side:
 
     def _normal(self, rows: int) -> Floats:
         return self._rng.standard_normal((rows, self.draw.shape[1]), self.data.dtype)
+
+
+def _squares(columns: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", columns, columns))
 
 
 def _ratios(numerators: Floats, denominators: Floats) -> Floats:
