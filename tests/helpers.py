@@ -122,3 +122,9 @@ def walks(users=400, items=60, length=8, seed=0):
 def lists_of(frame, weights=None, **options):
     events = cf_lrmc.load_events(frame, **weights or {})
     return cf_lrmc.ImplicitALS(rank=8).fit(events).to_recommender(**options)
+
+
+def shop(items=30):
+    """Features for the items of `stars`."""
+    rows = [(f"i{n}", ("red", "green", "blue")[n % 3], n) for n in range(items)]
+    return pd.DataFrame(rows, columns=["item", "colour", "price"])

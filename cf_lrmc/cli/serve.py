@@ -23,10 +23,18 @@ def serve(
     port: Annotated[
         int, typer.Option(min=0, max=65535, metavar="PORT", help="0 takes any free port.")
     ] = 8000,
+    workers: Annotated[
+        int,
+        typer.Option(min=1, max=256, metavar="N", help="Processes, each with a copy of the model."),
+    ] = 1,
+    access_log: Annotated[
+        bool, typer.Option("--access-log", help="Print a line of JSON for each request.")
+    ] = False,
 ) -> None:
     """Serve a model file over HTTP. Set CF_LRMC_TOKEN to require a bearer token."""
-    uvicorn, _ = (import_extra(name, "serve", "The service") for name in ("uvicorn", "fastapi"))
-    from cf_lrmc.serving.app import create_app
+    for name in ("uvicorn", "fastapi", "prometheus_client"):
+        import_extra(name, "serve", "The service")
+    from cf_lrmc.serving import server
 
     token, live = os.environ.get(TOKEN_VARIABLE, "").strip(), LiveModel(model)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -42,9 +50,11 @@ def serve(
     if warning := exposure(address, token):
         say(f"warning: {warning}")
     say(f"Serving {model} at http://{f'[{host}]' if ':' in host else host}:{port}")
-    config = uvicorn.Config(create_app(live, token), access_log=False)
-    with listener, live.watching():
-        uvicorn.Server(config).run([listener])
+    with listener:
+        if workers == 1:
+            return server.run(live, listener, token=token, access_log=access_log)
+        del live  # it has shown that the file is sound
+        return server.run_workers(model, listener, workers, token=token, access_log=access_log)
 
 
 def exposure(address: str, token: str) -> str | None:

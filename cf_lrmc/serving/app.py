@@ -3,35 +3,51 @@
 import base64
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from importlib.metadata import version
 from importlib.resources import files
-from typing import Annotated, Any
+from typing import Any
 
 import fastapi
+from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, Response
+from prometheus_client import CONTENT_TYPE_LATEST
 
 from cf_lrmc.data.ids import UNKNOWN
 from cf_lrmc.errors import DataError, ParameterError
-from cf_lrmc.recommend.query import By, Query
+from cf_lrmc.recommend.query import Query
 from cf_lrmc.serving import schema
 from cf_lrmc.serving.guard import Guard, Reply
-from cf_lrmc.serving.live_model import LiveModel, Served
+from cf_lrmc.serving.live_model import LiveModel
+from cf_lrmc.serving.monitoring import Metrics, Monitor
+from cf_lrmc.serving.parameters import Parameters
+from cf_lrmc.serving.served import Json, Served
 
-# Below this many items a list is made sooner than another thread could be woken.
-_QUICK_ITEMS = 30_000
+# Below these sizes a plain list is made sooner than another thread could be woken.
+_QUICK_ITEMS, _QUICK_N = 30_000, 100
 
-Length = Annotated[int, fastapi.Query(ge=1, le=schema.MAX_N)]
+_LIST = Parameters(schema.ListParameters)
+_SIMILAR = Parameters(schema.SimilarParameters)
+_SEARCH = Parameters(schema.SearchParameters)
 
 
-def create_app(live: LiveModel, token: str | None = None) -> fastapi.FastAPI:
+def create_app(
+    live: LiveModel, token: str | None = None, access_log: bool = False
+) -> fastapi.FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: fastapi.FastAPI) -> AsyncIterator[None]:
+        with live.watching():
+            yield
+
     app = fastapi.FastAPI(
         title="cf-lrmc",
         version=version("cf-lrmc"),
         docs_url=None,  # both viewers load scripts from elsewhere
         redoc_url=None,
+        lifespan=lifespan,
         default_response_class=Reply,
         responses={"4XX": {"model": schema.Problem}},
         exception_handlers={
@@ -40,84 +56,116 @@ def create_app(live: LiveModel, token: str | None = None) -> fastapi.FastAPI:
             ParameterError: _explain,
         },
     )
+    metrics = Metrics(live)
+    _add_answers(app, live, metrics)
+    _add_operations(app, live, metrics)
+    routes = {getattr(route, "path", "") for route in app.routes}
     app.add_middleware(Guard, token=token)
-    page = files("cf_lrmc.serving").joinpath("page.html").read_text(encoding="utf-8")
-    page_headers = {"Content-Security-Policy": _policy(page)}
+    app.add_middleware(Monitor, metrics=metrics, routes=routes, access_log=access_log)
+    return app
 
-    async def answer(work: Callable[[Served], Any], quick: bool = False) -> Reply:
+
+def _add_answers(app: fastapi.FastAPI, live: LiveModel, metrics: Metrics) -> None:
+    async def answer(work: Callable[[Served], Json], quick: bool = False, **more: Any) -> Reply:
         served = live.current
         if quick and len(served.model.items) < _QUICK_ITEMS:
-            return Reply(work(served))
-        return Reply(await run_in_threadpool(work, served))
+            return Reply(work(served) | more)
+        return Reply(await run_in_threadpool(work, served) | more)
 
-    @app.get("/recommendations", response_model=schema.Listing)
-    async def recommend(user: str, n: Length = 10, by: By = "relevance") -> Reply:
+    async def one_list(query: Query, ignored: list[str], quick: bool) -> Reply:
+        def work(served: Served) -> Json:
+            if (lists := served.lister.one(query)).cold:
+                metrics.cold.inc()
+            return served.listing(lists)
+
+        return await answer(work, quick and _is_plain(query), ignored=ignored)
+
+    @app.get("/recommendations", response_model=schema.Listing, openapi_extra=_LIST.openapi)
+    async def recommend(request: Request) -> Reply:
         """The best items for a user. An unknown one gets popular items, and `cold`."""
-        query = Query(users=[user], n=n, by=by)
-        return await answer(lambda served: served.listing(served.lister.one(query)), quick=True)
+        given, ignored = _LIST.read(request)
+        return await one_list(given.query(users=[given.user]), ignored, quick=True)
 
     @app.post("/recommendations", response_model=schema.Listing)
-    async def recommend_for(body: schema.NewUser) -> Reply:
-        """The best items for someone known only by these ratings."""
-        query = Query(history=body.ratings, n=body.n, by=body.by)
-        return await answer(lambda served: served.listing(served.lister.one(query)))
+    async def recommend_for(request: Request, body: schema.ListBody) -> Reply:
+        """The best items for a user after `recent`, or for someone known only by `ratings`."""
+        query = body.query(users=None if body.user is None else [body.user], history=body.history)
+        return await one_list(query, list(request.query_params), len(body.history or ()) < _QUICK_N)
+
+    @app.post("/recommendations/batch", response_model=schema.Batch)
+    async def recommend_all(request: Request, body: schema.BatchBody) -> Reply:
+        """A list for each distinct user."""
+        return await answer(lambda s: s.batch(body.query()), ignored=list(request.query_params))
 
     @app.post("/predictions", response_model=schema.Predictions)
     async def predict(body: schema.Pairs) -> Reply:
         """The predicted rating of each pair."""
-        return await answer(lambda served: _predict(served, body.pairs))
+        users, items = [pair.user for pair in body.pairs], [pair.item for pair in body.pairs]
+        return await answer(lambda served: served.predictions(users, items))
 
-    @app.get("/similar", response_model=schema.Listing)
-    async def similar(item: str, n: Length = 10) -> Reply:
-        """The items most like this one."""
-        if live.current.model.items.code(item) == UNKNOWN:
-            return Reply({"detail": f"There is no item {item!r}."}, 404)
-        return await answer(lambda s: s.listing(s.lister.similar([item], Query(n=n))), quick=True)
+    @app.get("/similar", response_model=schema.Listing, openapi_extra=_SIMILAR.openapi)
+    async def similar(request: Request) -> Reply:
+        """The items most like this one, or like these."""
+        given, ignored = _SIMILAR.read(request)
+        items, query = list[Any](given.item), given.query()
+        if all(live.current.model.items.code(item) == UNKNOWN for item in items):
+            return Reply({"detail": f"There is no item {items[0]!r}."}, 404)
+        return await answer(
+            lambda s: s.listing(s.lister.similar(items, query)), _is_plain(query), ignored=ignored
+        )
 
-    @app.get("/items", response_model=schema.Matches)
-    async def search(
-        q: Annotated[str, fastapi.Query(max_length=schema.MAX_QUERY_LENGTH)] = "", n: Length = 10
-    ) -> Reply:
-        """The most rated items whose title has every word of `q`."""
-        return await answer(lambda served: served.search(q, n))
+    @app.get("/items", response_model=schema.Matches, openapi_extra=_SEARCH.openapi)
+    async def search(request: Request) -> Reply:
+        """The items whose title has every word of `q`, the closest first."""
+        given, ignored = _SEARCH.read(request)
+        return await answer(lambda served: served.search(given.q, given.n), ignored=ignored)
+
+    @app.get("/features")
+    async def features() -> Reply:
+        """The columns that `where` takes, each with its commonest values or its range."""
+        return Reply({"features": live.current.features})
+
+
+def _add_operations(app: fastapi.FastAPI, live: LiveModel, metrics: Metrics) -> None:
+    page = files("cf_lrmc.serving").joinpath("page.html").read_text(encoding="utf-8")
+    page_headers = {"Content-Security-Policy": _policy(page)}
 
     @app.get("/health")
     async def health() -> Reply:
         """`stale` says that the file has changed, but could not be loaded."""
-        served = live.current
-        sizes = {"users": len(served.model.users), "items": len(served.model.items)}
-        scale = served.model.likes.scale._asdict() if served.model.likes else None
-        about = {"algorithm": served.model.provenance.algorithm, "scale": scale}
-        return Reply({"status": "ok", "stale": live.is_stale} | sizes | about)
+        return Reply({"status": "ok", "stale": live.is_stale} | live.current.about())
+
+    @app.get("/metrics", response_class=Response)
+    def report() -> Response:
+        """For Prometheus."""
+        return Response(metrics.text(), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/", response_class=HTMLResponse)
     async def home() -> HTMLResponse:
         """A page to try the model on."""
         return HTMLResponse(page, headers=page_headers)
 
-    return app
+
+def _is_plain(query: Query) -> bool:
+    return query.n <= _QUICK_N and not query.explain
 
 
-def _predict(served: Served, pairs: list[schema.Pair]) -> dict[str, Any]:
-    users, items = [pair.user for pair in pairs], [pair.item for pair in pairs]
-    ratings, colds = served.lister.predict(users, items)
-    return {
-        "predictions": [
-            {"user": pair.user, "item": pair.item, "rating": rating, "cold": cold}
-            for pair, rating, cold in zip(pairs, ratings.tolist(), colds.tolist(), strict=True)
-        ]
-    }
-
-
-async def _explain(request: fastapi.Request, error: Exception) -> Reply:
+async def _explain(request: Request, error: Exception) -> Reply:
     """FastAPI's own reply echoes the input, which may be a NaN that JSON cannot hold."""
     detail = str(error)
     if isinstance(error, RequestValidationError):
-        faults = (f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()[:3])
+        # Of the forms that a field may take, the one that it missed by a limit says the most.
+        errors = sorted(error.errors(), key=lambda each: each["type"].endswith("_type"))
+        faults = (f"{_place(each['loc'])}: {each['msg']}" for each in errors[:3])
         detail = "; ".join(faults)
         if request.method == "POST" and "json" not in request.headers.get("content-type", ""):
             detail = "Send the body with the header `Content-Type: application/json`."
     return Reply({"detail": detail[:1000]}, 422)
+
+
+def _place(steps: tuple[Any, ...]) -> str:
+    """Without the names of types, which pydantic puts among those of fields."""
+    return ".".join(str(step) for step in steps if not re.match(r"[\w-]+\[", str(step)))
 
 
 def _policy(page: str) -> str:

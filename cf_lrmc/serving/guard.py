@@ -1,4 +1,4 @@
-"""What every request passes first: the token, and the limit on its body."""
+"""What every request passes first: the token, HEAD, and the limit on its body."""
 
 import json
 import secrets
@@ -35,6 +35,8 @@ class Guard:
         if scope["type"] == "http" and not self._admits(scope):
             problem = {"detail": "This needs the header `Authorization: Bearer <token>`."}
             return await Reply(problem, 401, {"WWW-Authenticate": "Bearer"})(scope, receive, send)
+        if scope.get("method") == "HEAD":  # the server, which keeps its own scope, drops the body
+            scope = {**scope, "method": "GET"}
         received = 0
 
         async def limited() -> Message:

@@ -1,24 +1,108 @@
-"""The bodies of requests and replies, and their limits."""
+"""The parameters and bodies of requests, those of replies, and their limits."""
 
-from typing import Annotated
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    StrictStr,
+    model_validator,
+)
 
-from cf_lrmc.recommend.query import By
+from cf_lrmc.recommend.query import By, Query
 
 MAX_BODY_BYTES, MAX_N, MAX_PAIRS, MAX_QUERY_LENGTH = 2**20, 1000, 10_000, 200
+MAX_COLUMNS, MAX_CONDITIONS = 20, 100
+# A batch's users, and the items of all its lists, without reasons and with them.
+MAX_USERS, MAX_LISTED, MAX_EXPLAINED = 1000, 100_000, 1000
+MAX_EXPLAINED_USERS = 100
 
+Each = TypeVar("Each")
 Id = StrictStr | StrictInt | StrictFloat
+Many = Annotated[list[Each], Field(max_length=MAX_PAIRS)]
+History = Annotated[dict[str, StrictFloat] | list[Id], Field(max_length=MAX_PAIRS)]
+Text = Annotated[StrictStr, Field(max_length=MAX_QUERY_LENGTH)]
+Texts = Annotated[list[Text], Field(max_length=MAX_CONDITIONS)]
+Value = Text | StrictInt | StrictFloat | StrictBool
+Condition = Value | Annotated[dict[Text, Value | None], Field(max_length=2)]
+Conditions = Annotated[list[Condition], Field(max_length=MAX_CONDITIONS)]
+Where = Annotated[dict[Text, Condition | Conditions], Field(max_length=MAX_COLUMNS)]
+
+
+class _Options(BaseModel):
+    """Fields of `Query`, as an address spells them."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    n: int = Field(10, ge=1, le=MAX_N)
+    exclude: Many[Id] = Field(default_factory=list)
+    candidates: Many[Id] | None = None
+    include_seen: bool = False
+    diversity: float = Field(0.0, ge=0, le=1)
+    explain: bool = False
+
+    def query(self, **whose: Any) -> Query:
+        given = vars(self).keys() & Query.__dataclass_fields__
+        return Query(**{name: getattr(self, name) for name in given}, **whose)
+
+
+class ListParameters(_Options):
+    user: str
+    by: By = "relevance"
+    where: Texts = Field(default_factory=list, description="Each is column=value.")
+
+
+class SimilarParameters(_Options):
+    item: Many[str]
+    where: Texts = Field(default_factory=list, description="Each is column=value.")
+
+
+class SearchParameters(BaseModel):
+    q: Text = ""
+    n: int = Field(10, ge=1, le=MAX_N)
 
 
 class _Body(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
 
 
-class NewUser(_Body):
-    ratings: Annotated[dict[str, StrictFloat] | list[Id], Field(max_length=MAX_PAIRS)]
-    n: Annotated[StrictInt, Field(ge=1, le=MAX_N)] = 10
+class _ListBody(_Options, _Body):
     by: By = "relevance"
+    where: Where | Texts | None = None
+
+
+class ListBody(_ListBody):
+    user: Id | None = None
+    ratings: History | None = None
+    recent: History | None = None
+
+    @model_validator(mode="after")
+    def _has_one_history(self) -> Self:
+        if self.ratings is not None and self.recent is not None:
+            raise ValueError("give `ratings` or `recent`, not both")
+        if self.user is None and self.history is None:
+            raise ValueError("give a `user`, or a new user's `ratings`")
+        return self
+
+    @property
+    def history(self) -> History | None:
+        return self.recent if self.ratings is None else self.ratings
+
+
+class BatchBody(_ListBody):
+    users: Annotated[list[Id], Field(max_length=MAX_USERS)]
+
+    @model_validator(mode="after")
+    def _is_bounded(self) -> Self:
+        if len(self.users) * self.n > (most := MAX_EXPLAINED if self.explain else MAX_LISTED):
+            raise ValueError(f"`users` times `n` must be at most {most}")
+        if self.explain and len(self.users) > MAX_EXPLAINED_USERS:
+            raise ValueError(f"`explain` takes at most {MAX_EXPLAINED_USERS} users")
+        return self
 
 
 class Pair(_Body):
@@ -27,7 +111,7 @@ class Pair(_Body):
 
 
 class Pairs(_Body):
-    pairs: Annotated[list[Pair], Field(max_length=MAX_PAIRS)]
+    pairs: Many[Pair]
 
 
 class Item(BaseModel):
@@ -38,17 +122,35 @@ class Item(BaseModel):
 class ScoredItem(Item):
     score: float
     rating: float | None = None
+    because: list[Id] | None = None
+    because_titles: list[str | None] | None = None
 
 
-class Listing(BaseModel):
-    items: list[ScoredItem]
-    cold: bool
+class _Notes(BaseModel):
     unknown_items: list[Id]
     short: str | None = None
 
 
+class Listing(_Notes):
+    items: list[ScoredItem]
+    cold: bool
+    ignored: list[str]
+
+
+class UserList(BaseModel):
+    user: Id
+    items: list[ScoredItem]
+    cold: bool
+
+
+class Batch(_Notes):
+    lists: list[UserList]
+    ignored: list[str]
+
+
 class Matches(BaseModel):
     items: list[Item]
+    ignored: list[str]
 
 
 class Prediction(Pair):

@@ -1,68 +1,7 @@
-import os
-import re
-import shutil
-import subprocess
-import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-
-import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
-import cf_lrmc
-from cf_lrmc.cli.serve import exposure
 from cf_lrmc.serving import schema
-from tests.helpers import stars
-
-MARKUP = "<img src=x onerror=\"document.title='run'\"> Amélie"
-TOKEN = "open sesame"
-
-
-def recommender(seed=0):
-    algo = cf_lrmc.ALS().fit(cf_lrmc.Ratings.from_frame(stars(seed=seed)))
-    return algo.to_recommender({f"i{n}": f"Film {n}" for n in range(29)} | {"i1": MARKUP})
-
-
-@contextmanager
-def serving(path):
-    command = [sys.executable, "-m", "cf_lrmc", "serve", path, "--port", "0"]
-    environment = os.environ | {"CF_LRMC_TOKEN": TOKEN}
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as server:
-        try:
-            yield re.search(r"http://127\.0\.0\.1:\d+", server.stderr.readline())[0]
-        finally:
-            server.terminate()
-
-
-@pytest.fixture(scope="module")
-def rec():
-    return recommender()
-
-
-@pytest.fixture(scope="module")
-def path(rec, tmp_path_factory):
-    rec.save(path := tmp_path_factory.mktemp("served") / "model.lrmc")
-    return path
-
-
-@pytest.fixture(scope="module")
-def client(path):
-    headers = {"Authorization": f"Bearer {TOKEN}", "Content-Type": "application/json"}
-    with serving(path) as url, httpx.Client(base_url=url, headers=headers, trust_env=False) as link:
-        yield link
-
-
-def items(reply):
-    return [row["item"] for row in reply.json()["items"]]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+from tests.serving.service import MARKUP, items
 
 
 def test_replies_are_the_librarys(client, rec):
@@ -89,6 +28,20 @@ def test_replies_are_the_librarys(client, rec):
         ("/recommendations?user=u1&n=1001", None, "1000"),
         ("/recommendations?user=u1&by=fame", None, "relevance"),
         ("/similar?item=nothing", None, "nothing"),
+        ("/recommendations?user=u1&where=size=1", None, "'colour', 'price'"),
+        ("/recommendations?user=u1&where=red", None, "column and a value"),
+        ("/recommendations?user=u1&where=price=low", None, "needs a number"),
+        ("/recommendations?user=u1&diversity=nan", None, "diversity"),
+        ("/recommendations?user=u1" + "&where=price=1" * 101, None, "100"),
+        ("/items?q=" + "a" * 201, None, "200"),
+        ("/recommendations", b"{}", "give a `user`"),
+        ("/recommendations", b'{"ratings": {}, "recent": {}}', "not both"),
+        ("/recommendations", b'{"user": 1, "where": {"price": {"near": 1}}}', '"min"'),
+        ("/recommendations", b'{"user": 1, "where": {"price": [%s1]}}' % (b"1," * 100), "100"),
+        ("/recommendations", b'{"user": 1, "exclude": [%s1]}' % (b"1," * 10_000), "10000"),
+        ("/recommendations", b'{"user": 1, "n": "3"}', "body.n"),
+        ("/recommendations/batch", b'{"users": [%s1], "n": 1000}' % (b"1," * 100), "100000"),
+        ("/recommendations/batch", b'{"users": [1, 2], "n": 501, "explain": true}', "1000"),
         ("/nowhere", None, "Not Found"),
         ("/recommendations", b"{", "JSON"),
         ("/recommendations", b"\xff\xfe{", "body"),
@@ -102,7 +55,7 @@ def test_replies_are_the_librarys(client, rec):
         ("/predictions", b'{"pairs": [%s{}]}' % (b'{"user": 1, "item": 1},' * 10_000), "10000"),
         ("/predictions", b" " * (schema.MAX_BODY_BYTES + 1), "over the limit"),
     ],
-    ids=lambda value: "" if isinstance(value, bytes) else None,
+    ids=lambda value: "" if isinstance(value, bytes) else str(value)[:50],
 )
 def test_a_bad_request_gets_a_4xx_that_names_the_cause(client, route, body, cause):
     reply = client.post(route, content=iter([body])) if body else client.get(route)
@@ -110,60 +63,32 @@ def test_a_bad_request_gets_a_4xx_that_names_the_cause(client, route, body, caus
     assert cause in reply.json()["detail"]
 
 
-def test_the_token_guards_all_but_the_page_and_health(client):
-    for header in ("", "Bearer wrong", f"Basic {TOKEN}", b"Bearer \xe9"):
-        routes = "/", "/health", "/items", "/recommendations?user=u1"
-        found = [client.get(r, headers={"Authorization": header}).status_code for r in routes]
-        assert found == [200, 200, 401, 401]
+def test_every_option_is_the_librarys(client, rec):
+    def rows(found):
+        return [(row["item"], row["score"], row["because"]) for row in found]
 
+    def same(reply, expected):
+        assert rows(reply["items"]) == rows(expected.to_dict("records"))
 
-def test_exposure_without_a_token_is_warned_of():
-    assert "CF_LRMC_TOKEN" in exposure("0.0.0.0", "")
-    assert not exposure("0.0.0.0", TOKEN)
-    assert not exposure("::1", "")
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
-def test_the_page(client, rec):
-    def titles(found):
-        return list(found.title.fillna(found.item))
-
-    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        page, asked = browser.new_page(), []
-        page.on("request", lambda request: asked.append(request.url))
-        page.goto(str(client.base_url))
-        page.get_by_label("Token").fill(TOKEN)
-        page.get_by_text("Unlock").click()
-        listed = page.locator("#list .title")
-        expect(listed).to_have_text(titles(rec.recommend("nobody")))
-
-        page.get_by_label("User id").fill("u1")
-        page.get_by_text("Show", exact=True).click()
-        expect(listed).to_have_text(titles(rec.recommend("u1")))
-
-        page.get_by_label("Search titles").fill("amelie")
-        expect(page.locator("#matches .title")).to_have_text([MARKUP])
-        page.locator("#matches select").select_option("5")
-        expect(listed).to_have_text(titles(rec.recommend_for({"i1": 5})))
-        assert page.locator("img").count() == 0
-        assert all(url.startswith(str(client.base_url)) for url in asked)
-
-
-def test_a_new_file_is_picked_up_and_a_bad_one_is_not(client, rec, path):
-    def served(_=None):
-        return items(client.get("/recommendations?user=u1"))
-
-    newer = recommender(seed=1)
-    old, new = (list(each.recommend("u1").item) for each in (rec, newer))
-    with ThreadPoolExecutor(2) as pool:
-        during = pool.map(served, range(1500))
-        newer.save(path)
-        assert all(found in (old, new) for found in during)
-    wait_for(lambda: served() == new)
-    path.write_bytes(path.read_bytes()[:-10])
-    wait_for(lambda: client.get("/health").json()["stale"])
-    assert served() == new
-    rec.save(path)
-    wait_for(lambda: served() == old)
+    options = {
+        "n": 5,
+        "exclude": ["i3", "i5"],
+        "candidates": [f"i{n}" for n in range(25)],
+        "include_seen": True,
+        "diversity": 0.6,
+        "explain": True,
+        "where": {"colour": ["red", "blue"], "price": {"min": 2}},
+    }
+    written = options | {"where": ["colour=red", "colour=blue", "price=2.."], "size": 1}
+    reply = client.get("/recommendations", params=written | {"user": "u1"}).json()
+    same(reply, rec.recommend("u1", **options))
+    assert reply["ignored"] == ["size"]
+    reply = client.get("/similar", params=written | {"item": ["i1", "i2"]}).json()
+    same(reply, rec.similar_items(["i1", "i2"], **options))
+    more = options | {"user": "u1", "recent": {"i6": 5}, "by": "rating"}
+    same(client.post("/recommendations", json=more).json(), rec.recommend(**more))
+    batch = client.post("/recommendations/batch", json=options | {"users": ["u2", 7]})
+    schema.Batch.model_validate_json(batch.content)
+    for each, user in zip(batch.json()["lists"], ["u2", 7], strict=True):
+        same(each, rec.recommend(user, **options))
+        assert (each["user"], each["cold"]) == (user, user == 7)
