@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cf_lrmc.data.ids import spelling
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.kernels.jit import Floats
 
@@ -52,7 +51,7 @@ class Record(NamedTuple):
 
 def digest_of(table: Interactions) -> str:
     """The same for the same rows, whether their ids were read as numbers or as text."""
-    ids = [list(map(spelling, each.raw)) for each in (table.users, table.items)]
+    ids = [list(map(str, each.raw)) for each in (table.users, table.items)]
     digest = hashlib.sha256(ascii(ids).encode())
     for array in (table.rows, table.columns, table.values, _seconds(table)):
         digest.update(np.ascontiguousarray(array).data)

@@ -16,6 +16,13 @@ History = Mapping[Any, float] | Iterable[Hashable]
 Where = Mapping[str, Any] | Iterable[str]
 
 
+class Entries(list[tuple[Hashable, float]]):
+    """A history of items and their values in which, unlike in a mapping, an item may recur."""
+
+    def items(self) -> "Entries":
+        return self
+
+
 @dataclass(frozen=True, kw_only=True)
 class Query:
     """Whose lists, how long, in which order, and from which items.
@@ -51,6 +58,12 @@ class Query:
             object.__setattr__(self, name, list(ids))  # an iterator could be read only once
         if self.where is not None:
             object.__setattr__(self, "where", conditions_of(self.where))
+
+    @staticmethod
+    def among(arguments: Mapping[str, Any], **whose: Any) -> "Query":
+        """From those of a front end's arguments that are fields here."""
+        names = arguments.keys() & Query.__dataclass_fields__
+        return Query(**{name: arguments[name] for name in names}, **whose)
 
     @property
     def is_filtered(self) -> bool:

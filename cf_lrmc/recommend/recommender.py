@@ -9,13 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cf_lrmc.data.events import Events
+from cf_lrmc.data.features.reading import FeatureSource
 from cf_lrmc.data.ids import UNKNOWN, Ids
+from cf_lrmc.data.interactions import table_of
+from cf_lrmc.data.ratings import Ratings
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.kernels.jit import Floats
+from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.recommend.frames import many_lists, one_list, to_frame
 from cf_lrmc.recommend.lister import Lister
 from cf_lrmc.recommend.query import By, History, Query, Where
 from cf_lrmc.storage.model_file import read_model, write_model
+from cf_lrmc.training.updating import update_model, with_changes
 
 
 class Recommender:
@@ -117,7 +123,7 @@ class Recommender:
             >>> len(top), list(top)
             (3, ['item', 'score', 'rating', 'because'])
         """
-        return one_list(self._lister, _query(locals(), users=[user], history=recent))
+        return one_list(self._lister, Query.among(locals(), users=[user], history=recent))
 
     def recommend_for(
         self,
@@ -152,7 +158,7 @@ class Recommender:
         """
         if ratings is None:
             raise ParameterError("Give a new user's ratings, such as {item: 4.0}, or their items.")
-        return one_list(self._lister, _query(locals(), history=ratings))
+        return one_list(self._lister, Query.among(locals(), history=ratings))
 
     def recommend_all(
         self,
@@ -183,7 +189,7 @@ class Recommender:
             >>> rec.recommend_all(n=2, users=[1, 2])[["user", "rank"]].to_numpy().tolist()
             [[1, 1], [1, 2], [2, 1], [2, 2]]
         """
-        return many_lists(self._lister, _query(locals()))
+        return many_lists(self._lister, Query.among(locals()))
 
     def similar_items(
         self,
@@ -215,8 +221,40 @@ class Recommender:
             >>> len(rec.similar_items([10, 20], n=3))
             3
         """
-        query, model = _query(locals()), self._lister.model
+        query, model = Query.among(locals()), self._lister.model
         return to_frame(model, self._lister.similar(_as_list(item, model.items), query))
+
+    def updated(
+        self,
+        data: Ratings | Events | None = None,
+        *,
+        item_features: FeatureSource | None = None,
+        user_features: FeatureSource | None = None,
+    ) -> Recommender:
+        """Take in what has happened since the fit, far faster than fitting again.
+
+        Args:
+            data: the new ratings or events, with any new users, items, titles and features. Rows
+                that the model has had as a whole before are left out, with a warning.
+            item_features, user_features: a table of new or changed rows, such as today's stock.
+
+        Returns:
+            A new recommender. This one is unchanged.
+
+        Raises:
+            DataError: the data is not of the model's kind or scale, or the model is of format 1.
+
+        Examples:
+            >>> today = pd.DataFrame({"user": [0, 0], "item": [10, 20], "rating": [5, 1]})
+            >>> 10 in rec.updated(cf_lrmc.load(today)).recommend(0).item.tolist()
+            False
+        """
+        if not isinstance(data, Ratings | Events | None):
+            raise TypeError("updated takes Ratings or Events, from load or load_events.")
+        model, rows = self._lister.model, None if data is None else table_of(data)
+        with using_threads(self._lister.n_threads):
+            newer = update_model(model, with_changes(model, rows, item_features, user_features))
+        return Recommender(Lister(newer, self._lister.n_threads))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file. An earlier one stays whole until the new one is.
@@ -256,12 +294,6 @@ class Recommender:
 def lister_of(recommender: Recommender) -> Lister:
     """The package's own way in."""
     return recommender._lister
-
-
-def _query(arguments: dict[str, Any], **whose: Any) -> Query:
-    """From those of a method's arguments that are fields of a query."""
-    options = {name: arguments[name] for name in arguments.keys() & Query.__dataclass_fields__}
-    return Query(**options, **whose)
 
 
 def _as_list(item: Any, known: Ids) -> list[Hashable]:

@@ -46,8 +46,7 @@ class _Options(BaseModel):
     explain: bool = False
 
     def query(self, **whose: Any) -> Query:
-        given = vars(self).keys() & Query.__dataclass_fields__
-        return Query(**{name: getattr(self, name) for name in given}, **whose)
+        return Query.among(vars(self), **whose)
 
 
 class ListParameters(_Options):

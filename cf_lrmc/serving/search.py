@@ -39,7 +39,8 @@ class TitleSearch:
         titles, run = self._words.take(at), "(^| )" + " ?".join(joined)  # spiderman, Spider-Man
 
         def has_all(before: str, after: str) -> NDArray[np.bool_]:
-            return np.all([_has(titles, before + word + after) for word in set(words)], axis=0)
+            found = [_has(titles, before + word + after) for word in set(words)]
+            return np.asarray(np.all(found, axis=0))
 
         is_exact = pc.or_(
             pc.equal(self._names.take(at), name), pc.equal(self._letters.take(at), joined)

@@ -5,12 +5,26 @@ import shutil
 import tempfile
 from importlib.metadata import requires, version
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from cf_lrmc.data.ids import settle
 from cf_lrmc.recommend.recommender import Recommender, lister_of
 from cf_lrmc.tracking.runs import Parent
+
+# MLflow's parameters hold no mappings, so `where` is a list of conditions and `recent` is JSON.
+_PARAMS: list[tuple[Any, ...]] = [
+    ("n", "long", 10),
+    ("by", "string", "relevance"),
+    ("exclude", "string", [], (-1,)),
+    ("candidates", "string", [""], (-1,)),  # for None, which a list cannot default to
+    ("include_seen", "boolean", False),
+    ("where", "string", [], (-1,)),
+    ("diversity", "double", 0.0),
+    ("explain", "boolean", False),
+    ("recent", "string", ""),
+]
 
 
 def log_model(parent: Parent, recommender: Recommender, register: str | None) -> str:
@@ -24,10 +38,11 @@ def log_model(parent: Parent, recommender: Recommender, register: str | None) ->
     listed = {"rank": "long", "score": "double", "title": "string"}
     model, here = lister_of(recommender).model, Path(__file__)
     rating = [ColSpec("double", "rating")] if model.ratings else []
+    because = ColSpec(AnyType(), "because", required=False)
     signature = mlflow.models.ModelSignature(
         Schema([*ids]),
-        Schema([*ids, *rating, *(ColSpec(t, n, False) for n, t in listed.items())]),
-        ParamSchema([ParamSpec("n", "long", 10), ParamSpec("by", "string", "relevance")]),
+        Schema([*ids, *rating, *(ColSpec(t, n, False) for n, t in listed.items()), because]),
+        ParamSchema([ParamSpec(*each) for each in _PARAMS]),
     )
     example = pd.DataFrame(
         {"user": [str(settle(model.users.raw[0]))], "item": [str(settle(model.items.raw[0]))]}

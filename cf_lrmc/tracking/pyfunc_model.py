@@ -4,6 +4,7 @@ MLflow stores this file and runs it on each load, perhaps beside a later version
 So it uses the package's public names alone.
 """
 
+import json
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -37,13 +38,29 @@ class RecommenderModel(mlflow.pyfunc.PythonModel):  # type: ignore[name-defined]
     def _answer(self, rows: pd.DataFrame, params: dict[str, Any]) -> pd.DataFrame:
         users, items = rows["user"].tolist(), rows.get("item")
         if items is None or items.isna().all():
-            if (n := params.get("n", 10)) > MAX_N:
-                raise ValueError(f"n must be at most {MAX_N}.")
-            return self._recommender.recommend_all(n, users, params.get("by", "relevance"))
+            return self._lists(users, **params)
         if items.isna().any():
             raise ValueError("Give an item in every row for ratings, or in none for lists.")
         ratings = self._recommender.predict(users, items.tolist())
         return pd.DataFrame({"user": users, "item": items.tolist(), "rating": ratings})
+
+    def _lists(self, users: list[Any], recent: str = "", **options: Any) -> pd.DataFrame:
+        if options.get("n", 0) > MAX_N:
+            raise ValueError(f"n must be at most {MAX_N}.")
+        if list(options.get("candidates", ())) == [""]:
+            del options["candidates"]
+        if not recent:
+            return self._recommender.recommend_all(users=users, **options)
+        if len(users) != 1:
+            raise ValueError("`recent` is one user's, so give one row.")
+        try:
+            history = json.loads(recent)
+        except json.JSONDecodeError:
+            raise ValueError('`recent` is JSON, such as {"50": 4} or ["50"].') from None
+        found = self._recommender.recommend(users[0], recent=history, **options)
+        found.insert(0, "user", users[0])
+        found.insert(1, "rank", found.index + 1)
+        return found
 
 
 def _as_rows(frame: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pytest
 from mlflow.pyfunc.scoring_server import invocations
 
 import cf_lrmc
-from tests.helpers import python, stars
+from tests.helpers import python, shop, stars
 
 USERS, ITEMS = ["196", "007"], ["3", "4"]
 
@@ -18,7 +18,9 @@ def uri(cli, mlflow_client, monkeypatch):
     frame = stars().replace({"u1": "196", "u2": "007", "u3": "7", "i3": "3", "i4": "4"})
     frame.to_csv("a.csv", index=False)
     monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", "0")
-    status, _, err = cli("fit", "a.csv", "--experiment", "logged", "-o", "model.lrmc")
+    shop().replace({"i3": "3", "i4": "4"}).to_csv("shop.csv", index=False)
+    flags = "--item-features", "shop.csv", "--experiment", "logged", "-o", "model.lrmc"
+    status, _, err = cli("fit", "a.csv", *flags)
     assert status == 0
     return err.partition("--model-uri ")[2].split()[0]
 
@@ -49,6 +51,18 @@ def test_every_form_of_request_gets_the_librarys_answer(uri):
             {"dataframe_split": frame.to_dict("split", index=False)},
         ):
             assert ask(body, name) == list(expected), body
+
+    options = {"n": 4, "exclude": ["3"], "where": ["colour=red"], "diversity": 0.5}
+    options |= {"include_seen": True, "explain": True}
+    for params, expected in [
+        ({}, rec.recommend("196", **options)),
+        ({"candidates": ["i6"]}, rec.recommend("196", candidates=["i6"], **options)),
+        ({"candidates": []}, rec.recommend("196", candidates=[], **options)),
+        ({"recent": '{"i6": 5}'}, rec.recommend("196", recent={"i6": 5}, **options)),
+    ]:
+        body = {"inputs": {"user": ["196"]}, "params": options | params}
+        for name in ("item", "because"):
+            assert ask(body, name) == list(expected[name]), params
 
 
 def test_the_models_copy_of_the_package_is_used_only_where_none_is_installed(uri):

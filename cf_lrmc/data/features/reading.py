@@ -85,7 +85,7 @@ def _from_frame(frame: pd.DataFrame, role: str, known: Ids, options: ReadOptions
         warn_of_skipped(int(empty.sum()), role, locator(frame)(int(empty.argmax())))
         written, frame = written[~empty], frame[~empty]
     codes, ids = encode_ids(written, role, locator(frame))
-    respelled, ids = Ids.encode(_spelled_like(known, ids))
+    respelled, ids = Ids.encode(spelled_like(known, ids))
     frame = _one_row_each(_named_columns(frame, role), respelled[codes], ids, role)
     columns = (
         read_feature(str(name), cells, options.decimal, options.dayfirst)
@@ -163,7 +163,7 @@ def _holds_vectors(cells: pd.Series[Any]) -> bool:
     return any(isinstance(n, float | np.floating) and n % 1 > 0 for cell in lists for n in cell)
 
 
-def _spelled_like(known: Ids, ids: Ids) -> list[Any]:
+def spelled_like(known: Ids, ids: Ids) -> list[Any]:
     """New ids take the type of the data's, so that a list does not mix 7 and "8"."""
     types, raw = set(map(type, known.raw)), known.respell(ids.raw)
     if types == {str}:

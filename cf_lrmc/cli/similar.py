@@ -1,0 +1,37 @@
+"""`cf-lrmc similar`"""
+
+from typing import Annotated
+
+import typer
+
+from cf_lrmc.cli import lists
+from cf_lrmc.cli.options import AsJson, Model, Output
+from cf_lrmc.cli.tables import check_table_output
+from cf_lrmc.errors import ParameterError
+from cf_lrmc.recommend.lister import Lister
+from cf_lrmc.recommend.query import Query
+from cf_lrmc.storage.model_file import read_model
+
+
+def similar(
+    model: Model,
+    item: Annotated[
+        list[str], typer.Option(metavar="ID", help="An item. Repeat it for those like several.")
+    ],
+    n: lists.Length = 10,
+    where: lists.Where = None,
+    exclude: lists.Exclude = None,
+    candidates: lists.Candidates = None,
+    include_seen: lists.IncludeSeen = False,
+    diversity: lists.Diversity = 0.0,
+    explain: lists.Explain = False,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the items most like one, or like several."""
+    query = Query.among(locals())
+    if as_json and output:
+        raise ParameterError("--json prints the list. Leave it out to write CSV or Parquet.")
+    check_table_output(output, model)
+    lister = Lister(read_model(model))
+    lists.deliver(lister.model, lister.similar(list(item), query), output, as_json)

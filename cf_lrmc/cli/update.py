@@ -1,0 +1,64 @@
+"""`cf-lrmc update`"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cf_lrmc.cli.destinations import check_model_output
+from cf_lrmc.cli.options import Model
+from cf_lrmc.cli.output import say
+from cf_lrmc.cli.reading import read, reads_a_file
+from cf_lrmc.data.catalogue import CATALOGUE
+from cf_lrmc.data.reading.options import ReadOptions
+from cf_lrmc.errors import DataError, ParameterError
+from cf_lrmc.kernels.threads import using_threads
+from cf_lrmc.storage.model_file import read_model, write_model
+from cf_lrmc.training.updating import update_model, with_changes
+
+
+@reads_a_file
+def update(
+    model: Model,
+    data: Annotated[
+        str | None, typer.Argument(help="A file of the ratings or events since the last update.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Default: the model itself."),
+    ] = None,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Take new ratings, events or features into a model."""
+    tables = reading.item_features, reading.user_features
+    if not (data or any(tables)):
+        raise ParameterError("Give a file of new data, --item-features or --user-features.")
+    check_model_output(target := output or model, data, *tables)
+    written, trained = _written(target), read_model(model)
+
+    options = replace(reading, item_features=None, user_features=None)
+    if not trained.likes:
+        options = replace(options, events=True)
+    elif not (options.events or options.scale or data in CATALOGUE):
+        options = replace(options, scale=trained.likes.scale)  # a day's few ratings cannot show it
+    rows = read(data, options) if data else None
+    alike = ReadOptions(
+        encoding=reading.encoding, decimal=reading.decimal, dayfirst=reading.dayfirst
+    )
+    with using_threads(None):
+        newer = update_model(trained, with_changes(trained, rows, *tables, alike))
+
+    if newer is trained and not output:
+        return say(f"{model} is unchanged.")
+    if _written(target) != written:
+        raise DataError(f"Something else wrote {target} meanwhile. Run the update again.")
+    write_model(target, newer)
+    users, items = len(newer.users) - len(trained.users), len(newer.items) - len(trained.items)
+    return say(f"Saved {target}, with {users:,} new users and {items:,} new items.")
+
+
+def _written(path: Path) -> int | None:
+    path = path.expanduser()
+    return path.stat().st_mtime_ns if path.exists() else None
