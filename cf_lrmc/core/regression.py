@@ -15,8 +15,11 @@ from cf_lrmc.kernels.jit import Floats, Ints
 
 # The ridges are learnt on this many random mixtures of the targets, beside as many probes.
 _MIXTURES = 8
-_ROUNDS, _STEPS_PER_ROUND, _LAST_STEPS = 8, 4, 16
-_FIRST_RIDGE, _RIDGE_RANGE, _MOST_CHANGE = 4.0, (0.03, 1e6), 8.0
+_ROUNDS, _STEPS_PER_ROUND, _LAST_STEPS = 6, 4, 12
+_FIRST_RIDGE, _RIDGE_RANGE, _MOST_CHANGE = 16.0, (0.1, 1e6), 8.0
+# A group must explain this many times what chance would, or its ridge keeps growing.
+_DOUBT = 1.15
+_BLOCK = 64  # columns of the link that are solved for together, and stay in the cache
 
 
 class Covariates(NamedTuple):
@@ -55,9 +58,18 @@ class Regression:
 
     def learn_ridges(self, targets: Floats, rng: np.random.Generator) -> Floats:
         """For each group, the variance of the noise over that of its part of the link."""
-        groups, dtype = self._covariates.groups, self._means.dtype
         if targets.shape[1] > _MIXTURES:
-            targets = targets @ rng.standard_normal((targets.shape[1], _MIXTURES), dtype)
+            targets = targets @ rng.standard_normal((targets.shape[1], _MIXTURES), np.float32)
+        # With unequal weights, rare features would be credited for any misfit of those weights.
+        alike = Regression(self._covariates, np.sign(self._shares))
+        return alike._evidence_ridges(self._centred(targets) * np.sqrt(self._weights), rng)
+
+    def _evidence_ridges(self, targets: Floats, rng: np.random.Generator) -> Floats:
+        groups, dtype, by_group = (
+            self._covariates.groups,
+            self._means.dtype,
+            self._covariates.by_group,
+        )
         targets, width = self._centred(targets), targets.shape[1]
         # How much of a random link the regression finds again is its degrees of freedom.
         probes = rng.choice(np.array([-1, 1], dtype), (len(groups), _MIXTURES))
@@ -66,19 +78,22 @@ class Regression:
         for _ in range(_ROUNDS):
             links = self._solve(both, ridges, links, _STEPS_PER_ROUND)
             link = links[:, :width]
-            freedoms = self._covariates.by_group((probes * links[:, width:]).mean(axis=1))
+            freedoms = by_group((probes * links[:, width:]).mean(axis=1))
             errors = self._shares @ np.square(targets - self._spread(link)).sum(axis=1)
             noise = errors * self._count / max(self._count - 1 - freedoms.sum(), 1)
-            sizes = self._covariates.by_group(np.square(link).sum(axis=1))
-            found = (noise * np.abs(freedoms) + 1e-20) / (sizes + 1e-30)
-            ridges = found.clip(ridges / _MOST_CHANGE, ridges * _MOST_CHANGE).clip(*_RIDGE_RANGE)
+            sizes = by_group(np.square(link).sum(axis=1))
+            changes = (_DOUBT * noise * np.abs(freedoms) + 1e-20) / (ridges * sizes + 1e-30)
+            # The rule creeps where the data says little of each feature, so its step is lengthened.
+            known = self._squares[:, 0] / (self._squares[:, 0] + ridges[groups])
+            changes **= 1 / np.maximum(ratios(by_group(known**2), by_group(known)), 0.25)
+            ridges = (ridges * changes.clip(1 / _MOST_CHANGE, _MOST_CHANGE)).clip(*_RIDGE_RANGE)
         return ridges
 
-    def fit(
-        self, targets: Floats, ridges: Floats, start: Floats | None = None, steps: int = _LAST_STEPS
-    ) -> Placement:
-        """`start` is the link of an earlier fit, to go on from."""
-        link = self._solve(self._gather(self._centred(targets)), ridges, start, steps)
+    def fit(self, targets: Floats, ridges: Floats, steps: int = _LAST_STEPS) -> Placement:
+        blocks = (targets[:, at : at + _BLOCK] for at in range(0, targets.shape[1], _BLOCK))
+        link = np.hstack(
+            [self._solve(self._gather(self._centred(each)), ridges, None, steps) for each in blocks]
+        )
         centre = (self._shares @ targets - self._means @ link).astype(link.dtype)
         return Placement(centre, link, len(targets))
 

@@ -29,7 +29,7 @@ _MOST_LEVEL_CELLS = 300_000
 
 
 @registered
-class BayesianMF(Plugin, solvers.BayesianMF):
+class BayesianMF(Plugin, solvers.BayesianMF):  # type: ignore[misc]  # its features are tables
     """Bayesian matrix factorisation, which learns its own regularisation: the most accurate.
 
     It also gives each prediction's standard deviation in `details["std"]`, and the probability of

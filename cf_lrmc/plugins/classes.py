@@ -27,7 +27,7 @@ _SVT_TAU_PER_SIDE = 0.1
 
 
 @registered
-class ALS(Plugin, solvers.ALS):
+class ALS(Plugin, solvers.ALS):  # type: ignore[misc]  # its features are tables
     """Regularised alternating least squares with biases: the fast default.
 
     Args:

@@ -81,3 +81,14 @@ def test_pickles_and_model_files_predict_new_ids_alike(shop, tmp_path):
     assert pickle.loads(pickle.dumps(algo)).predict_many(*pairs).tolist() == expected
     assert cf_lrmc.Recommender.load(tmp_path / "model.lrmc").predict(*pairs).tolist() == expected
     assert algo.predict(0, 0).details["std"] > algo.predict(1, 1).details["std"]
+
+
+@pytest.mark.parametrize("algo", [cf_lrmc.ALS(), cf_lrmc.BayesianMF(max_iter=60)])
+def test_items_with_one_rating_borrow_from_their_kind(shop, algo):
+    is_first = ~shop.new_items.duplicated("item")
+    ratings = cf_lrmc.load(pd.concat([shop.train, shop.new_items[is_first]]))
+    errors = [
+        error(algo.fit(data), shop.new_items[~is_first])
+        for data in (ratings, ratings.with_features(items=shop.items))
+    ]
+    assert errors[1] < 0.9 * errors[0]

@@ -12,8 +12,9 @@ from cf_lrmc.core.parameters import NonNegative
 from cf_lrmc.core.variational import AMPLE, FIRST_NOISE, LearnedPenalties, Tally, factor_sums
 from cf_lrmc.kernels.conjugate import BiasedFactors, refine_rows
 from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.solvers.alternating.priors import FeaturePrior, beyond
 from cf_lrmc.solvers.alternating.starts import cautious_start, quick_start
-from cf_lrmc.solvers.base import Solver, parametrised
+from cf_lrmc.solvers.base import InductiveSolver, parametrised
 
 # A fixed penalty that suits standardised ratings as noisy as MovieLens's, and a rank to go with it.
 RATINGS_REG, RATINGS_RANK = 1.2, 32
@@ -26,13 +27,14 @@ _STEPS_PER_ROW = 2
 
 
 @parametrised
-class ALS(Solver):
+class ALS(InductiveSolver):
     """Regularised alternating least squares with biases: the fast default.
 
     Objective: |P(M - L Q' - b 1' - 1 c')|^2 plus a ridge on each factor of each row and column,
     and on the biases b of the rows and c of the columns. By default the ridges are learnt by
     variational Bayes, which also drops the factors that the data does not support and adds more
     while it does. With a given `reg`, a row or column with k entries has the ridge reg sqrt(k).
+    With features, the ridges pull towards a regression on them, and not towards zero.
     Update: each row's factors and bias take two preconditioned conjugate-gradient steps
     towards their ridge regression on the columns; then each column's likewise.
     Cost: O(N r).
@@ -71,8 +73,12 @@ class ALS(Solver):
         rng: np.random.Generator,
         noise: float = FIRST_NOISE,
     ) -> Iterator[Iterate]:
+        priors = [
+            features and FeaturePrior(features, side, self.biased)
+            for features, side in ((self.user_features, data), (self.item_features, data.T))
+        ]
         while self.reg is not None:
-            model, biases, loss = self._sweep(data, model, biases, None)
+            model, biases, loss = self._sweep(data, model, biases, None, priors)
             yield Iterate(model, math.sqrt(loss), biases if self.biased else None)
 
         tallies = Tally.of(data.pattern.counts), Tally.of(data.pattern.T.counts)
@@ -80,7 +86,7 @@ class ALS(Solver):
         learned.add(_sums(data, model))
         width = fewest = model.rank
         for sweep in count(1):
-            model, biases, loss = self._sweep(data, model, biases, learned)
+            model, biases, loss = self._sweep(data, model, biases, learned, priors)
             living = _columns(model, learned.living())
             yield Iterate(living, math.sqrt(loss), biases if self.biased else None)
 
@@ -89,14 +95,21 @@ class ALS(Solver):
                 wanted = min(_wanted_width(learned, width, sweep), rank)
                 if wanted == width and _is_ample(data):  # what is dead by now will stay dead
                     fewest = 1
-            model = _columns(model, learned.prune(fewest))
+            before, model = model, _columns(model, learned.prune(fewest))
             if wanted > width:
                 fresh = quick_start(data, biases, model, wanted - model.rank, rng)
                 learned.add(_sums(data, fresh))
                 model, width, fewest = model + fresh, wanted, wanted
+            for prior in filter(None, priors) if model is not before else ():
+                prior.forget()
 
     def _sweep(
-        self, data: Observations, model: LowRank, biases: Biases, learned: LearnedPenalties | None
+        self,
+        data: Observations,
+        model: LowRank,
+        biases: Biases,
+        learned: LearnedPenalties | None,
+        priors: list[FeaturePrior | None],
     ) -> tuple[LowRank, Biases, float]:
         sides = [BiasedFactors(model.left, biases.rows), BiasedFactors(model.right, biases.columns)]
         for side, matrix in enumerate((data, data.T)):
@@ -104,9 +117,11 @@ class ALS(Solver):
             ridges = (
                 learned.ridges(side, counts) if learned else factor_ridges(self.reg or 0, counts)
             )
-            sides[side], loss = refine_rows(
-                *matrix.csr, sides[side], sides[1 - side], ridges, bias_ridge, _STEPS_PER_ROW
-            )
+            own, other, prior = sides[side], sides[1 - side], priors[side]
+            means = prior and prior.means(own)
+            rest, own = beyond(matrix, own, other, means) if means else (matrix, own)
+            own, loss = refine_rows(*rest.csr, own, other, ridges, bias_ridge, _STEPS_PER_ROW)
+            sides[side] = BiasedFactors(*map(np.add, own, means)) if means else own
             if learned:
                 learned.update(side, factor_sums(sides[side].factors, counts), loss)
         biases = biases._replace(rows=sides[0].biases, columns=sides[1].biases)

@@ -9,7 +9,7 @@ from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import Count, NonNegative
 from cf_lrmc.core.partial_svd import spectral_start
-from cf_lrmc.solvers.base import Solver, parametrised
+from cf_lrmc.solvers.base import InductiveSolver, parametrised
 from cf_lrmc.solvers.bayesian.average import Average
 from cf_lrmc.solvers.bayesian.side import Side
 
@@ -18,12 +18,12 @@ _AVERAGE_WIDTHS = 4
 
 
 @parametrised
-class BayesianMF(Solver):
+class BayesianMF(InductiveSolver):
     """Bayesian matrix factorisation, which learns its own regularisation: the most accurate.
 
     Objective: the posterior mean of L Q' + b 1' + 1 c'. A row's factors and bias are normal
-    around a linear function of which columns it observes, and columns likewise. An entry's noise
-    has the precision a w_row w_column.
+    around a linear function of which columns it observes and of its features, and columns likewise.
+    An entry's noise has the precision a w_row w_column.
     Update: a Gibbs sweep draws the vectors, their priors, the weights and a. After a burn-in of a
     twentieth of `max_iter`, the draws are merged into one truncated SVD of four times the rank.
     Cost: O(N r^2 + n r^3).
@@ -42,8 +42,16 @@ class BayesianMF(Solver):
     ) -> Iterator[Iterate]:
         biases = fit_biases(data) if self.biased else Biases.zeros(data)
         start = spectral_start(data.residual(biases.matrix()), rank, rng).matrix()
-        rows = Side(data, np.column_stack([start.left, biases.rows]), self.biased, rng)
-        columns = Side(data.T, np.column_stack([start.right, biases.columns]), self.biased, rng)
+        rows = Side(
+            data, np.column_stack([start.left, biases.rows]), self.biased, rng, self.user_features
+        )
+        columns = Side(
+            data.T,
+            np.column_stack([start.right, biases.columns]),
+            self.biased,
+            rng,
+            self.item_features,
+        )
         average, noise_precision = Average(data, _AVERAGE_WIDTHS * (rank + 1), rng), 1.0
         latest = Iterate(start, data.norm, biases)
         for sweep in count(1):

@@ -6,6 +6,7 @@ import numpy as np
 
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
+from cf_lrmc.core.regression import Covariates, Regression, ratios
 from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.kernels.ridge import draw_rows
 
@@ -18,6 +19,7 @@ FEWEST_FOR_WEIGHT = 6
 # A column that few rows share says nothing about them, and its row of the link, drawn from the
 # prior alone, would pin the precision where it is.
 FEWEST_FOR_FEATURE = 3
+_LEARNING_SWEEPS = (1, 8, 32)
 
 
 class Side:
@@ -26,10 +28,18 @@ class Side:
     x ~ N(centre + link' f, precision^-1), where f says which columns the row observes: its row of
     the pattern over the root of its count, and its centred log count. The pattern fades out for
     rows with one entry, whose link would otherwise take over that column's bias.
+
+    Any `covariates` join f. Each of their groups has a ridge of its own, which is set by the
+    evidence in a few early sweeps: a draw of it would hardly move where the group is wide.
     """
 
     def __init__(
-        self, data: Observations, start: Floats, biased: bool, rng: np.random.Generator
+        self,
+        data: Observations,
+        start: Floats,
+        biased: bool,
+        rng: np.random.Generator,
+        covariates: Covariates | None = None,
     ) -> None:
         self.data, self._biased, self._rng, dtype = data, biased, rng, data.dtype
         self.draw = self.expected = start
@@ -40,11 +50,17 @@ class Side:
         counts = np.maximum(data.pattern.counts, 1)
         self._pattern = data.with_values(((counts - 1) * counts**-1.5)[data.pattern.rows()])
         self._pattern = self._pattern.T.take_rows(data.pattern.T.counts >= FEWEST_FOR_FEATURE).T
+        self._groups, self._draws = np.zeros(self._pattern.shape[1], int), 0
+        if covariates:
+            self._pattern = _beside(self._pattern, covariates.matrix)
+            self._groups = np.append(self._groups, 1 + covariates.groups)
+        self._is_pattern = np.append(self._groups == 0, True)  # the last feature is the log count
         self._activity = (np.log(counts) - np.log(counts).mean()).astype(dtype)
         squares = self._pattern.with_values(self._pattern.values**2).T.row_sums()
         self._feature_squares = np.append(squares, self._activity @ self._activity)[:, None]
         self.link = np.zeros((len(self._feature_squares), start.shape[1]), dtype)
         self.link_ridge, self._linked = 1.0, np.zeros_like(start)
+        self._group_ridges = np.ones(len(self.link), dtype)
 
     def biases(self, vectors: Floats) -> Floats:
         return vectors[:, -1] * self._biased
@@ -84,7 +100,7 @@ class Side:
         count, width = spread.shape
         mean = spread.sum(axis=0, dtype=np.float64) / (count + 1)
         scatter = spread.T @ spread - (count + 1) * np.outer(mean, mean)
-        scatter += self.link_ridge * (self.link.T @ self.link) + np.eye(width)
+        scatter += self.link.T @ (self._ridges() * self.link) + np.eye(width)
         # Bartlett's decomposition.
         freedom = width + count + len(self.link)
         bartlett = np.tril(self._rng.standard_normal((width, width)), -1)
@@ -96,26 +112,43 @@ class Side:
 
     def draw_link(self) -> None:
         """Solve (F'F + ridge I) link = F'(x - centre + E1) + sqrt(ridge) E2, from the last one."""
-        root, ridge = self._covariance_root(), self.link_ridge
+        self._draws += 1
+        if self._draws in _LEARNING_SWEEPS and not self._is_pattern.all():
+            self._learn_group_ridges()
+        root, ridge = self._covariance_root(), self._ridges()
         perturbed = self.draw - self.centre + self._normal(len(self.draw)) @ root
         descent = self._from_rows(perturbed - self._linked) - ridge * self.link
-        descent += math.sqrt(ridge) * self._normal(len(self.link)) @ root
+        descent += np.sqrt(ridge) * self._normal(len(self.link)) @ root
         direction, previous = np.zeros_like(descent), np.ones(descent.shape[1], descent.dtype)
         for step in range(LINK_STEPS):  # conjugate gradients, for all columns at once
             scaled = descent / (self._feature_squares + ridge)
             slope = np.einsum("ij,ij->j", descent, scaled)
-            direction = scaled + _ratios(slope, previous) * direction
+            direction = scaled + ratios(slope, previous) * direction
             change = self._to_rows(direction)
-            curvature = _squares(change) + ridge * _squares(direction)
-            length = _ratios(slope, curvature)
+            curvature = _squares(change) + _squares(np.sqrt(ridge) * direction)
+            length = ratios(slope, curvature)
             self.link, self._linked = self.link + length * direction, self._linked + length * change
             if step + 1 < LINK_STEPS:
                 descent -= length * (self._from_rows(change) + ridge * direction)
             previous = slope
 
     def draw_link_ridge(self) -> None:
-        size = float(np.sum(self.link.T @ self.link * self.precision))
-        self.link_ridge = float(self._rng.gamma((self.link.size + 1) / 2, 2 / (size + 1)))
+        link = self.link[self._is_pattern]
+        size = float(np.sum(link.T @ link * self.precision))
+        self.link_ridge = float(self._rng.gamma((link.size + 1) / 2, 2 / (size + 1)))
+
+    def _learn_group_ridges(self) -> None:
+        whitened = self.draw @ np.linalg.cholesky(self.precision)
+        whitened -= np.outer(self._activity, self.link[-1] @ np.linalg.cholesky(self.precision))
+        covariates = Covariates(self._pattern, self._groups)
+        regression = Regression(covariates, np.ones(len(whitened)))
+        ridges = regression.learn_ridges(whitened.astype(self.data.dtype), self._rng)
+        self._group_ridges[:-1] = ridges[self._groups]
+
+    def _ridges(self) -> Floats:
+        """A column, with the ridge on each row of the link."""
+        ridges = np.where(self._is_pattern, self.link_ridge, self._group_ridges)
+        return ridges.astype(self.data.dtype)[:, None]
 
     def _to_rows(self, link: Floats) -> Floats:
         return np.asarray(self._pattern @ link[:-1] + self._activity[:, None] * link[-1])
@@ -135,5 +168,8 @@ def _squares(columns: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->j", columns, columns))
 
 
-def _ratios(numerators: Floats, denominators: Floats) -> Floats:
-    return np.asarray(numerators / np.where(denominators, denominators, np.inf))
+def _beside(left: Observations, right: Observations) -> Observations:
+    rows = np.append(left.pattern.rows(), right.pattern.rows())
+    columns = np.append(left.pattern.indices, left.shape[1] + right.pattern.indices)
+    values, width = np.append(left.values, right.values), left.shape[1] + right.shape[1]
+    return Observations.from_entries(rows, columns, values, (left.shape[0], width))
