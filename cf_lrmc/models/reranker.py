@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cf_lrmc.core.observations import Observations
+from cf_lrmc.core.regression import Placement
 from cf_lrmc.kernels.jit import Floats
 
 Horizon = Literal["next", "later", "any"]
@@ -52,12 +53,26 @@ def space_views(horizon: Horizon) -> dict[str, list[str]]:
     return {space: views for space, views in found.items() if views}
 
 
-def signal_names(horizon: Horizon, has_ratings: bool) -> tuple[str, ...]:
+def content_names(horizon: Horizon) -> list[str]:
+    views = "all", "rare", "rarest", "recent"
+    return [f"content/{view}" for view in views if view != "recent" or horizon != "any"]
+
+
+def new_item_names(horizon: Horizon, has_ratings: bool) -> tuple[str, ...]:
+    """All that the network for new items may read."""
+    names = ["fit", "fit/share", "fit/cosine", "length", "features", "popularity", "user/items"]
+    return (*names, *content_names(horizon), *["like"] * has_ratings)
+
+
+def signal_names(
+    horizon: Horizon, has_ratings: bool, has_features: bool = False
+) -> tuple[str, ...]:
     """All that the network may read. Dislikes act after it, so that it cannot undo them."""
     names = ["fit", "spectrum/leading", "user/items", "user/popularity", "user/support"]
     names += [*OWN, *parts_for(horizon).priors]
     names += [f"{link}/{view}" for link, view in link_views(horizon) if view != "disliked"]
     names += [f"{space}/{view}" for space, views in space_views(horizon).items() for view in views]
+    names += content_names(horizon) * has_features
     return (*names, *["user/absence"] * (horizon == "later"), *["like"] * has_ratings)
 
 
@@ -99,7 +114,17 @@ class Network(NamedTuple):
         return np.asarray(self.linear @ signals + self.outputs @ np.maximum(units, 0, out=units))
 
 
+class FeaturePart(NamedTuple):
+    """What the second stage makes of the items' features. An item that nobody had is new."""
+
+    scales: Floats  # how much each encoded column counts in the likeness of two items
+    popularity: Placement  # the logarithm of an item's audience
+    network: Network  # for new items
+    offset: float  # with it, their logits are the logarithms of scores beside the known items'
+
+
 class Reranker(NamedTuple):
     horizon: Horizon
     relations: ItemRelations
     network: Network
+    features: FeaturePart | None = None

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cf_lrmc.core.observations import Pattern
+from cf_lrmc.core.regression import Covariates
 from cf_lrmc.data.features.table import Features
 from cf_lrmc.data.ids import Ids
 from cf_lrmc.data.scale import Rounding, Scale
 from cf_lrmc.kernels.jit import Ints
+from cf_lrmc.models.features import covariates_of
 from cf_lrmc.models.histories import Histories, Thresholds
 from cf_lrmc.models.implicit import ImplicitModel
 from cf_lrmc.models.ratings import RatingModel
@@ -62,6 +64,11 @@ class TrainedModel:
     item_features: Features | None = None
     user_features: Features | None = None
     record: Record = field(default=Record(), kw_only=True)
+
+    @cached_property
+    def item_covariates(self) -> Covariates | None:
+        """The encoded features of each item, by its code."""
+        return covariates_of(self.item_features, self.items)
 
     @cached_property
     def popularity(self) -> Ints:

@@ -138,7 +138,8 @@ class Plugin(Predictor, Listing):
         history["held_out_rmse"] = [spread * error for error in held_out]
         model = self._to_model(table, fit, mean, spread)
         with using_threads(self.n_threads):
-            model = with_placements(model, table, sides)
+            if any(sides):
+                model = with_placements(model, (data.pattern.counts, data.pattern.T.counts), sides)
             self._adopt(pickling.Fitted(table, model, history, plain_parameters(self)))
         # Where repeats were dropped or strays tamed, the caller's trainset has another mean.
         if tamed is given and getattr(trainset, "n_ratings", None) == len(table):

@@ -153,7 +153,7 @@ class Lister:
         model = self.model
         if not model.reranker:
             return FactorScorer(model.implicit, model.likes, model.ratings and model.ratings.model)
-        return RerankingScorer(model.implicit, model.reranker, model.likes)
+        return RerankingScorer(model)
 
     @cached_property
     def _by_rating(self) -> Scorer:

@@ -96,3 +96,12 @@ class FactorScorer:
 def skipped_items(users: Profiles, include_seen: bool) -> tuple[Ints, Ints, Ints]:
     starts, ends, items = seen_by(users.seen, users.rows)
     return starts, starts if include_seen else ends, items
+
+
+def log_like(users: Profiles, items: Ints, likes: Likes) -> Floats:
+    """The logarithm of P(like), for a row of items for each user."""
+    assert users.ratings
+    estimates = users.ratings.estimates(users.rows.repeat(items.shape[1]), items.ravel())
+    errors = (estimates.reshape(items.shape) - likes.threshold) / likes.noise
+    # A logistic curve is close to the normal one, and far cheaper.
+    return np.asarray(scipy.special.log_expit(1.7 * errors.clip(-4, 4).astype(np.float32)))

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.special
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.signals import (
@@ -19,29 +19,32 @@ from cf_lrmc.kernels.signals import (
     project_histories,
     sparse_signals,
 )
+from cf_lrmc.kernels.simd import padded
 from cf_lrmc.kernels.top_n import ItemPanels, top_n
 from cf_lrmc.models.histories import Histories, Opinions, find_opinions
 from cf_lrmc.models.implicit import ImplicitModel
 from cf_lrmc.models.reranker import (
-    OWN,
     Horizon,
     ItemRelations,
     link_views,
     space_views,
 )
 from cf_lrmc.models.trained import Likes
+from cf_lrmc.recommend.content import Content, Taste
+from cf_lrmc.recommend.own_items import VISIT, add_own_items
 from cf_lrmc.recommend.profiles import MOST_HISTORY, Profiles, seen_by
+from cf_lrmc.recommend.scorers import log_like
 
 # How many candidates come from the factors, the trend, the links, and the user's own items.
 _FROM_FACTORS, _FROM_TREND, _FROM_LINKS, _FROM_OWN = 64, 32, 64, 64
 NEW = _FROM_FACTORS + _FROM_TREND + _FROM_LINKS
 
-# Views that fade by the steps back in the history, and the share of the log that makes a visit.
+# Views that fade by the steps back in the history.
 _FADING = {"last": 0.7, "recent": 3.0, "lately": 15.0}
-_FADED, _VISIT = 6, 0.01
-_LEADING = 64
+_FADED, _LEADING = 6, 64
 # Dislikes repel where they outweigh likes this many times, and are not this faint beside the rest.
 _OUTWEIGHED, _FAINT = 3, 0.1
+_LIFT = 1.5
 
 # For the start of a dense signal's name, the space of the candidates.
 _TARGETS = {("fit", "factors"): "factors", ("spectrum",): "spectrum", ("before",): "after"}
@@ -50,20 +53,25 @@ _SEEKING = {"next": "factors/recent", "later": "factors/lately"}
 
 
 class Candidates(NamedTuple):
-    """A row for each user: `NEW` unseen items, perhaps some of their own, and -1 for none."""
+    """A row for each user: `NEW` unseen known items, perhaps their own, and -1 for none."""
 
     items: Ints
     signals: dict[str, Floats]
     aversion: Floats  # from 0 to 1: how far dislikes outweigh likes among an item's neighbours
     vectors: Floats  # whose products with the items' factors order all the other items
+    is_blank: NDArray[np.bool_]  # they have no such vector
     is_cold: NDArray[np.bool_]  # nothing in the history speaks for any item
+    taste: Taste
+    profiles: dict[str, csr_array]  # of the history's features, where items have any
+    lift: Floats | float  # what a cold user's features add to the logits
 
-    def stacked(self, names: tuple[str, ...]) -> Floats:
-        """Users x signals x candidates."""
-        stack = np.empty((len(self.items), len(names), self.items.shape[1]), np.float32)
-        for at, name in enumerate(names):
-            stack[:, at] = self.signals[name]
-        return stack
+
+def stacked(signals: dict[str, Floats], names: tuple[str, ...], shape: tuple[int, ...]) -> Floats:
+    """Users x signals x candidates."""
+    stack = np.empty((shape[0], len(names), shape[1]), np.float32)
+    for at, name in enumerate(names):
+        stack[:, at] = signals[name]
+    return stack
 
 
 class FirstStage:
@@ -73,12 +81,14 @@ class FirstStage:
         relations: ItemRelations,
         horizon: Horizon,
         likes: Likes | None,
+        content: Content | None = None,
     ) -> None:
         self._implicit, self._horizon, self._likes = implicit, horizon, likes
         self._links, self._priors = relations.links, relations.priors
         self._spaces = relations.spaces | {"factors": implicit.padded_items}
         self._channels = link_views(horizon)
-        self._everything = np.ones(len(implicit.padded_items), bool)
+        self._content, self._rank = content, implicit.factors.rank
+        self._known = ~content.is_new if content else np.ones(len(implicit.padded_items), bool)
         self.trend = "popularity" if horizon == "any" else "trend/medium"
 
     def candidates(self, users: Profiles, with_own: bool) -> Candidates:
@@ -91,16 +101,20 @@ class FirstStage:
         seeking = self._unit(vectors["fit"])
         if self._horizon in _SEEKING:
             seeking += self._unit(vectors[_SEEKING[self._horizon]])
+        taste, is_blank = Taste(history, opinions, vectors["fit"]), is_cold
+        if described := self._described(users, history):
+            at, factors = described
+            seeking[at], is_blank = self._unit(factors), is_cold & ~at
 
         items = np.full((len(is_cold), NEW + with_own * _FROM_OWN), -1, np.int32)
         items[:, :_FROM_FACTORS] = self.retrieve(
-            seeking, is_cold, _FROM_FACTORS, self._everything, seen
+            seeking, is_blank, _FROM_FACTORS, self._known, seen
         )[0]
         trending = top_n(
-            np.ones((len(items), 1)), self._trend_panels, _FROM_TREND, self._everything, seen
+            np.ones((len(items), 1)), self._trend_panels, _FROM_TREND, self._known, seen
         )
         items[:, _FROM_FACTORS : NEW - _FROM_LINKS] = trending[0]
-        own = _own_items(items, history, opinions, self._horizon)
+        own = add_own_items(items, NEW, history, opinions, self._horizon)
         linked = self._linked(items, history, views, seen)
 
         shown = np.maximum(items, 0)
@@ -114,7 +128,12 @@ class FirstStage:
         signals |= {name: values[shown] for name, values in self._priors.items()}
         signals |= self._of_user(users, history, shown)
         signals["user/support"] = np.log(_best(linked["audience/all"]) + np.float32(1e-4))
-        return Candidates(items, signals, aversion, seeking, is_cold)
+        profiles = self._content.profiles(taste) if self._content else {}
+        signals |= self._content.signals(profiles, shown) if self._content else {}
+        lift = self._lift(*described, shown) if described else 0.0
+        return Candidates(
+            items, signals, aversion, seeking, is_blank, is_cold, taste, profiles, lift
+        )
 
     def retrieve(
         self,
@@ -129,15 +148,34 @@ class FirstStage:
             np.empty((len(vectors), n), np.int32),
             np.empty((len(vectors), n), np.float32),
         )
-        rank = self._implicit.factors.rank
         for some, left, panels in (
-            (~is_cold, vectors[:, :rank], self._panels),
+            (~is_cold, vectors[:, : self._rank], self._panels),
             (is_cold, np.ones((len(vectors), 1)), self._trend_panels),
         ):
             if some.any():
                 skipped = seen[0][some], seen[1][some], seen[2]
                 items[some], scores[some] = top_n(left[some], panels, n, allowed, skipped)
         return items, scores
+
+    def _described(
+        self, users: Profiles, history: Histories
+    ) -> tuple[NDArray[np.bool_], Floats] | None:
+        """The users who are known by their features alone, if any, and their padded factors."""
+        if not self._implicit.placements[0] or users.factors is None:
+            return None
+        at = (history.pattern.counts == 0) & (users.rows >= 0)
+        return (at, padded(users.factors[users.rows[at]], np.float32)) if at.any() else None
+
+    def _lift(self, at: NDArray[np.bool_], factors: Floats, shown: Ints) -> Floats:
+        """Their score for each candidate over the average user's."""
+        usual = np.broadcast_to(self._implicit.average_user, (len(factors), self._rank))
+        both = np.stack([factors, padded(usual, np.float32)])
+        scores = np.empty((len(factors), 2, shown.shape[1]), np.float32)
+        dense_signals(scores, both, self._spaces["factors"], shown[at])
+        logs = np.log(np.maximum(scores, 0) + _FAINT * _best(scores[:, 1])[:, None])
+        lift = np.zeros(shown.shape, np.float32)
+        lift[at] = _LIFT * (logs[:, 0] - logs[:, 1])
+        return lift
 
     def _weigh(self, history: Histories, opinions: Opinions) -> dict[str, Floats]:
         """The weight of each entry in each view."""
@@ -149,7 +187,7 @@ class FirstStage:
             newest = pattern.indptr[:-1].repeat(pattern.counts)
             steps = np.arange(len(weights)) - newest
             views |= {name: weights * fading[steps] for name, fading in _FADINGS.items()}
-            views["visit"] = weights * np.exp((history.ages[newest] - history.ages) / _VISIT)
+            views["visit"] = weights * np.exp((history.ages[newest] - history.ages) / VISIT)
         return views
 
     def _project(
@@ -216,12 +254,9 @@ class FirstStage:
         signals = {"user/items": np.log(counts), "user/popularity": popularity[:, None] / counts}
         if self._horizon == "later":
             ages = np.append(history.ages, np.float32(0))[history.pattern.indptr[:-1]]
-            signals["user/absence"] = np.log(ages + _VISIT / 3)[:, None]
+            signals["user/absence"] = np.log(ages + VISIT / 3)[:, None]
         if self._likes and users.ratings:
-            estimates = users.ratings.estimates(users.rows.repeat(shown.shape[1]), shown.ravel())
-            errors = (estimates.reshape(shown.shape) - self._likes.threshold) / self._likes.noise
-            # A logistic curve is close to the normal one, and far cheaper.
-            signals["like"] = scipy.special.log_expit(1.7 * errors.clip(-4, 4).astype(np.float32))
+            signals["like"] = log_like(users, shown, self._likes)
         return signals
 
     @cached_property
@@ -266,32 +301,3 @@ def _best(values: Floats) -> Floats:
     """Each user's largest among the new candidates, so that no filter can move it."""
     best = values[:, :NEW].max(axis=1, keepdims=True)
     return np.where(best > 0, best, np.float32(1))
-
-
-def _own_items(
-    items: Ints, history: Histories, opinions: Opinions, horizon: Horizon
-) -> dict[str, Floats]:
-    """Put the items that each user has most often and most lately after the new candidates."""
-    if items.shape[1] == NEW:
-        return dict.fromkeys(OWN, np.zeros((1, 1), np.float32))
-    pattern, owners = history.pattern, history.pattern.rows()
-    steps = np.arange(len(owners)) - pattern.indptr[owners]
-    counts, is_timed = np.log(history.counts), horizon != "any"
-    most = np.ones(len(items), np.float32)
-    np.maximum.at(most, owners, history.counts)
-    order = np.lexsort((is_timed * np.log1p(steps) / 4 - counts - opinions.strengths, owners))
-    chosen = order[steps < _FROM_OWN]
-    at = owners[chosen], NEW + steps[steps < _FROM_OWN]
-    items[at] = pattern.indices[chosen]
-    columns = (
-        np.ones(len(owners)),
-        counts,
-        history.counts / most[owners],
-        opinions.strengths,
-        is_timed * np.log1p(history.ages / _VISIT),
-        is_timed * np.log1p(steps),
-    )
-    signals = {name: np.zeros(items.shape, np.float32) for name in OWN}
-    for name, column in zip(OWN, columns, strict=True):
-        signals[name][at] = column[chosen]
-    return signals

@@ -9,6 +9,7 @@ from cf_lrmc.models.trained import TrainedModel
 
 # An item with this many users is half trusted as a neighbour.
 _HALF_TRUSTED = 10
+_NEW_ITEM_USERS = 3  # factors that come from features are trusted like those from so many users
 _TASTE_SHARE = 0.25
 
 
@@ -20,7 +21,10 @@ class Similarity:
         if model.ratings:
             tastes = _TASTE_SHARE**0.5 * unit_rows(model.ratings.model.factors.right)
             self._directions = np.hstack([(1 - _TASTE_SHARE) ** 0.5 * self._directions, tastes])
-        trust = model.popularity / (model.popularity + _HALF_TRUSTED)
+        users = model.popularity
+        if model.implicit.placements[1]:
+            users = np.where(users, users, _NEW_ITEM_USERS)
+        trust = users / (users + _HALF_TRUSTED)
         self._panels = ItemPanels.of(self._directions * trust[:, None])
 
     def top(self, columns: Ints, n: int, allowed: NDArray[np.bool_]) -> tuple[Ints, Floats]:

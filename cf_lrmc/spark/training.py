@@ -83,6 +83,8 @@ def fit(
     algo = ALS() if algo is None else algo
     if not isinstance(algo, ALS) or algo.early_stopping:
         raise ParameterError("Spark trains cf_lrmc.ALS alone, and without early_stopping.")
+    if algo.item_features is not None or algo.user_features is not None:
+        raise ParameterError("Spark trains without features. Leave them out, or use algo.fit.")
     validate(algo)
     given = {"user": user, "item": item, "rating": rating, "timestamp": timestamp}
     ratings, size = clean(frame, given)

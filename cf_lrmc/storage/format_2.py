@@ -1,25 +1,16 @@
 """Version 2 of the model file: named parts, of which a model holds those that it has."""
 
 from importlib.metadata import version
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
-from cf_lrmc.core.observations import Observations, Pattern
+from cf_lrmc.core.observations import Pattern
 from cf_lrmc.data.features.table import Features
-from cf_lrmc.kernels.simd import padded
 from cf_lrmc.models.features import placement_arrays, read_placements
 from cf_lrmc.models.histories import Histories
 from cf_lrmc.models.implicit import ImplicitModel
 from cf_lrmc.models.record import Record
-from cf_lrmc.models.reranker import (
-    Horizon,
-    ItemRelations,
-    Network,
-    Reranker,
-    parts_for,
-    signal_names,
-)
 from cf_lrmc.models.trained import Provenance, TrainedModel
 from cf_lrmc.storage.checks import (
     ArrayReader,
@@ -31,6 +22,7 @@ from cf_lrmc.storage.checks import (
 )
 from cf_lrmc.storage.container import Arrays
 from cf_lrmc.storage.ratings import decode_likes, decode_ratings, encode_likes, encode_ratings
+from cf_lrmc.storage.reranker import decode_reranker, encode_reranker
 
 Part = tuple[dict[str, Any], Arrays]
 
@@ -60,7 +52,7 @@ def encode(model: TrainedModel) -> Part:
         }
         parts["histories"] = {}, arrays
     if model.reranker:
-        parts["reranker"] = _encode_reranker(model.reranker)
+        parts["reranker"] = encode_reranker(model.reranker)
     for name in _FEATURES:
         if (features := getattr(model, name)) is not None:
             parts[name] = features.encode()
@@ -87,6 +79,10 @@ def decode(header: dict[str, Any], arrays: Arrays) -> TrainedModel:
     seen = ArrayReader(part("seen")).sorted_pattern("starts", "items", shape)
     factors = ArrayReader(part("implicit")).factors("users", "items", np.float32, shape)
     settings = read_settings(*(parts["implicit"][key] for key in ("reg", "alpha", "tilt")))
+    item_features, user_features = (
+        Features.decode(parts[name], part(name)) if name in parts else None for name in _FEATURES
+    )
+    tables = user_features, item_features
     ratings = histories = reranker = None
     likes = decode_likes(parts["likes"]) if {"likes", "ratings"} & set(parts) else None
     if likes and "ratings" in parts:
@@ -97,7 +93,8 @@ def decode(header: dict[str, Any], arrays: Arrays) -> TrainedModel:
     if "reranker" in parts:
         require(histories and settings[2] is None, "a reranker with nothing to read")
         reader = ArrayReader(part("reranker"))
-        reranker = _decode_reranker(parts["reranker"], reader, len(items), bool(ratings))
+        width = len(tables[1].groups) if tables[1] else 0
+        reranker = decode_reranker(parts["reranker"], reader, len(items), bool(ratings), width)
     model = TrainedModel(
         Provenance(str(header["algorithm"]), dict(header["parameters"])),
         users,
@@ -109,13 +106,10 @@ def decode(header: dict[str, Any], arrays: Arrays) -> TrainedModel:
         read_titles(header["titles"], items),
         histories,
         reranker,
-        *(
-            Features.decode(parts[name], part(name)) if name in parts else None
-            for name in _FEATURES
-        ),
+        item_features,
+        user_features,
         record=_decode_record(header.get("record", {})),
     )
-    tables = model.user_features, model.item_features
     check_placements(model.implicit.placements, tables, shape, factors.rank)
     if ratings:
         width = ratings.model.factors.rank + 1
@@ -140,47 +134,3 @@ def _decode_histories(reader: ArrayReader, seen: Pattern) -> Histories:
     )
     require((counts >= 1).all() and ((ages >= 0) & (ages <= 1)).all(), "a bad count or age")
     return Histories(pattern, values, counts, ages)
-
-
-def _encode_reranker(reranker: Reranker) -> Part:
-    horizon, (links, spaces, priors), network = reranker
-    arrays: Arrays = {f"network/{key}": getattr(network, key) for key in Network._fields[1:]}
-    for name, link in links.items():
-        arrays |= dict(zip(_link_keys(name), link.csr, strict=True))
-    arrays |= {f"spaces/{name}": space for name, space in spaces.items()}
-    arrays |= {f"priors/{name}": prior for name, prior in priors.items()}
-    return {"horizon": horizon, "inputs": network.inputs}, arrays
-
-
-def _decode_reranker(
-    header: dict[str, Any], reader: ArrayReader, items: int, has_ratings: bool
-) -> Reranker:
-    horizon, inputs = header["horizon"], tuple(header["inputs"])
-    require(horizon in get_args(Horizon), "an unknown horizon")
-    require(inputs and set(inputs) <= set(signal_names(horizon, has_ratings)), "an unknown signal")
-    names, links = parts_for(horizon), {}
-    for name in names.links:
-        starts, columns, weights = _link_keys(name)
-        pattern = reader.pattern(starts, columns, (items, items))
-        links[name] = Observations(pattern, reader.array(weights, np.float32, len(pattern.indices)))
-        require((links[name].values >= 0).all(), f"a negative weight in {name}")
-    spaces = {
-        name: padded(reader.array(f"spaces/{name}", np.float32, items, None), np.float32)
-        for name in names.spaces
-    }
-    require(
-        "before" not in spaces or spaces["before"].shape == spaces["after"].shape, "a bad after"
-    )
-    priors = {name: reader.array(f"priors/{name}", np.float32, items) for name in names.priors}
-
-    units = len(reader.arrays["network/offsets"])
-    shapes = (len(inputs),), (units, len(inputs)), (units,), (units,), (len(inputs), 2)
-    layers = (
-        reader.array(f"network/{key}", np.float32, *shape)
-        for key, shape in zip(Network._fields[1:], shapes, strict=True)
-    )
-    return Reranker(horizon, ItemRelations(links, spaces, priors), Network(inputs, *layers))
-
-
-def _link_keys(name: str) -> tuple[str, str, str]:
-    return f"links/{name}/starts", f"links/{name}/items", f"links/{name}/weights"

@@ -3,9 +3,13 @@
 from dataclasses import replace
 from typing import NamedTuple, get_args
 
+import numpy as np
+
+from cf_lrmc.core.observations import Observations
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.scale import Rounding
 from cf_lrmc.errors import ParameterError, warn
+from cf_lrmc.models.features import covariates_of
 from cf_lrmc.models.histories import find_opinions
 from cf_lrmc.models.implicit import ImplicitModel, ImplicitSettings
 from cf_lrmc.models.placing import placed
@@ -19,7 +23,10 @@ from cf_lrmc.solvers.alternating.implicit_als import ImplicitALS
 from cf_lrmc.training.implicit import choose_settings, fit_implicit
 from cf_lrmc.training.likes import choose_power, find_likes
 from cf_lrmc.training.logs import Log, has_times
-from cf_lrmc.training.reranker import Task, learn_reranker
+from cf_lrmc.training.new_items import with_feature_part
+from cf_lrmc.training.placements import ItemLessons, user_placement
+from cf_lrmc.training.reranker import learn_reranker, sample_of
+from cf_lrmc.training.tasks import Task
 
 
 class ListOptions(NamedTuple):
@@ -64,11 +71,12 @@ def train_lists(
             implicit = fit_implicit(strengths, settings, seed)
     strengths, reranker = histories.matrix(strengths.values), None  # without its transpose
 
+    rng = np.random.default_rng(seed)
+    implicit, lessons = _with_placements(implicit, table, strengths, rng)
+    predicts_ratings = not isinstance(fitted, ImplicitModel)
+    task = Task(options.horizon, likes, predicts_ratings, settings, strengths, lessons)
     if options.rerank:
         with progress_bar("lists: second stage", None, verbose) as advance:
-            task = Task(
-                options.horizon, likes, not isinstance(fitted, ImplicitModel), settings, strengths
-            )
             reranker = learn_reranker(log, histories, task, seed, advance)
     ratings = None
     if likes and not isinstance(fitted, ImplicitModel):
@@ -76,6 +84,24 @@ def train_lists(
         ratings = RatingPart(*fitted)
     parts = histories.seen(), implicit, likes, ratings, None, histories, reranker
     features = table.item_features, table.user_features
-    ids = table.users, table.items
-    model = placed(TrainedModel(provenance, *ids, *parts, *features, record=Record.of(table)))
+    model = TrainedModel(
+        provenance, table.users, table.items, *parts, *features, record=Record.of(table)
+    )
+    if reranker and lessons:
+        with progress_bar("lists: new items", None, verbose):
+            model = with_feature_part(model, sample_of(log, rng), task, rng)
+    else:
+        model = placed(model)
     return replace(model, titles=align_titles(table.titles, model.items))
+
+
+def _with_placements(
+    implicit: ImplicitModel, table: Interactions, strengths: Observations, rng: np.random.Generator
+) -> tuple[ImplicitModel, ItemLessons | None]:
+    users, lessons, for_items = covariates_of(table.user_features, table.users), None, None
+    if items := covariates_of(table.item_features, table.items):
+        counts = np.bincount(strengths.pattern.indices, minlength=len(table.items))
+        lessons = ItemLessons.of(items, implicit, counts, rng)
+        for_items = lessons.factors(implicit, counts)
+    placements = users and user_placement(users, implicit, rng), for_items
+    return replace(implicit, placements=placements), lessons

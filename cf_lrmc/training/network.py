@@ -6,6 +6,7 @@ of users. Paper: Cao, Qin, Liu, Tsai and Li, "Learning to rank: from pairwise ap
 approach", 2007.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -42,15 +43,20 @@ class Examples(NamedTuple):
     lists: list[NDArray[np.bool_]]
 
 
-def first_network(names: tuple[str, ...]) -> Network:
-    linear = np.array([_FIRST_WEIGHTS.get(name, 0) for name in names], np.float32)
+def first_network(names: tuple[str, ...], weights: Mapping[str, float] = _FIRST_WEIGHTS) -> Network:
+    linear = np.array([weights.get(name, 0) for name in names], np.float32)
     none, ranges = np.zeros(0, np.float32), np.zeros((len(names), 2), np.float32)
     return Network(names, linear, np.zeros((0, len(names)), np.float32), none, none, ranges)
 
 
-def train_network(names: tuple[str, ...], examples: Examples, rng: np.random.Generator) -> Network:
+def train_network(
+    names: tuple[str, ...],
+    examples: Examples,
+    rng: np.random.Generator,
+    first_weights: Mapping[str, float] = _FIRST_WEIGHTS,
+) -> Network:
     """The signals of `examples` are standardised in place."""
-    first, (signals, gains, lists) = first_network(names), examples
+    first, (signals, gains, lists) = first_network(names, first_weights), examples
     if (count := len(gains)) < _FEWEST_EXAMPLES:
         return first
     step = count // 500 + 1

@@ -5,7 +5,6 @@ that the network is asked to find.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +12,18 @@ from cf_lrmc.core.observations import Observations
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.threads import over_range
 from cf_lrmc.models.histories import Histories, find_opinions
-from cf_lrmc.models.implicit import ImplicitSettings
-from cf_lrmc.models.reranker import Horizon, Reranker, signal_names
-from cf_lrmc.models.trained import Likes
+from cf_lrmc.models.reranker import Horizon, Reranker
 from cf_lrmc.progress import Advance
 from cf_lrmc.recommend.profiles import Profiles
 from cf_lrmc.recommend.reranking import BLOCK_USERS
-from cf_lrmc.recommend.signals import NEW, FirstStage
+from cf_lrmc.recommend.signals import NEW, FirstStage, stacked
 from cf_lrmc.training.implicit import carried_over, fit_implicit
 from cf_lrmc.training.likes import stand_in_ratings
 from cf_lrmc.training.logs import Cut, Log, cuts
 from cf_lrmc.training.metrics import find_gains
 from cf_lrmc.training.network import Examples, first_network, train_network
 from cf_lrmc.training.relations import learn_relations
+from cf_lrmc.training.tasks import Task, wanted_pairs
 
 _MOST_EVENTS, _MOST_USERS = 3_000_000, 12_000
 # A small log is cut several times, until this many users have a hit among their candidates.
@@ -33,27 +31,12 @@ _SMALL_LOG, _MOST_CUTS, _ENOUGH, _TOO_FEW, _TINY_LOG = 600_000, 4, 2500, 500, 10
 _REPEATED_SHARE = 0.02
 
 
-class Task(NamedTuple):
-    """What the lists are for, and the settings and data of the model that they will rerank."""
-
-    horizon: Horizon
-    likes: Likes | None
-    predicts_ratings: bool
-    settings: ImplicitSettings
-    strengths: Observations
-
-    @property
-    def signals(self) -> tuple[str, ...]:
-        return signal_names(self.horizon, self.predicts_ratings)
-
-
 def learn_reranker(
     log: Log, histories: Histories, task: Task, seed: int, advance: Advance
 ) -> Reranker:
-    rng, thresholds = np.random.default_rng(seed), task.likes.thresholds if task.likes else None
+    rng, thresholds = np.random.default_rng(seed), task.thresholds
     has_repeats = len(histories.values) < (1 - _REPEATED_SHARE) * len(log.rows)
-    if len(log.rows) > _MOST_EVENTS:
-        log = log.of_users(rng.random(log.shape[0]) < _MOST_EVENTS / len(log.rows))
+    log = sample_of(log, rng)
     found: list[Examples] = []
     for cut in _cuts(log, task.horizon, found, rng):
         advance("learning from a cut of the data")
@@ -65,6 +48,13 @@ def learn_reranker(
     names = task.signals
     network = train_network(names, _joined(found), rng) if found else first_network(names)
     return Reranker(task.horizon, relations, network)
+
+
+def sample_of(log: Log, rng: np.random.Generator) -> Log:
+    """Of a large log, only some users."""
+    if len(log.rows) <= _MOST_EVENTS:
+        return log
+    return log.of_users(rng.random(log.shape[0]) < _MOST_EVENTS / len(log.rows))
 
 
 def _cuts(
@@ -90,37 +80,25 @@ def _examples(
 ) -> list[Examples]:
     if not cut.train.any():
         return []
-    thresholds, seed = task.likes.thresholds if task.likes else None, int(rng.integers(2**31))
+    thresholds, seed = task.thresholds, int(rng.integers(2**31))
     train = log.subset(cut.train).histories(cut.now)
     opinions = find_opinions(train, thresholds)
     strengths = train.matrix(opinions.strengths)
     implicit = fit_implicit(strengths, carried_over(task.settings, task.strengths, strengths), seed)
     relations = learn_relations(train, opinions, task.horizon, rng)
-    stage = FirstStage(implicit, relations, task.horizon, task.likes)
+    content = task.lessons and task.lessons.content(strengths.pattern.T.counts == 0, task.horizon)
+    stage = FirstStage(implicit, relations, task.horizon, task.likes, content)
     ratings = stand_in_ratings(train.matrix(train.values), seed) if task.predicts_ratings else None
 
     found = []
     for known, asked in cut.tasks:
         histories = log.subset(known).histories(cut.now)
-        wanted = _wanted(log, known, asked, task.likes)
+        wanted = wanted_pairs(log, known, asked, task.likes)
         users = np.flatnonzero((wanted.pattern.counts > 0) & (histories.pattern.counts > 0))
         users = np.sort(rng.permutation(users)[: _MOST_USERS // len(cut.tasks)])
         profiles = Profiles(users, histories.seen(), histories, None, ratings)
         found += _in_blocks(stage, profiles, wanted, task.signals, has_repeats)
     return found
-
-
-def _wanted(log: Log, known: np.ndarray, asked: np.ndarray, likes: Likes | None) -> Observations:
-    """The gain of each held-out pair: how much it is liked, beside the user's other items."""
-    held = log.subset(asked).histories()
-    if likes:
-        gains = find_opinions(held, likes.thresholds).likes
-    else:
-        whole = log.subset(known | asked).histories()
-        strengths = whole.matrix(find_opinions(whole, None).likes).with_sorted_columns()
-        gains = find_gains(held.pattern.indices[:, None], held.pattern.rows(), strengths)[:, 0]
-        gains *= held.values > 0
-    return held.matrix(gains).subset(gains > 0).with_sorted_columns()
 
 
 def _in_blocks(
@@ -142,7 +120,9 @@ def _in_blocks(
             kept = gains.any(axis=1) & ~candidates.is_cold
             listed = candidates.items[kept] >= 0
             lists = [listed & (np.arange(listed.shape[1]) < NEW), listed][: 1 + with_own]
-            signals = candidates.stacked(names)[kept].transpose(0, 2, 1)
+            signals = stacked(candidates.signals, names, candidates.items.shape)[kept].transpose(
+                0, 2, 1
+            )
             found[at] = Examples(signals, gains[kept], lists)
 
     over_range(work, len(blocks), 10**7)

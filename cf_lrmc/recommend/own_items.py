@@ -1,0 +1,38 @@
+"""A user's own items as candidates, for lists that may repeat them."""
+
+import numpy as np
+
+from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.models.histories import Histories, Opinions
+from cf_lrmc.models.reranker import OWN, Horizon
+
+VISIT = 0.01  # the share of the log that makes a visit
+
+
+def add_own_items(
+    items: Ints, first: int, history: Histories, opinions: Opinions, horizon: Horizon
+) -> dict[str, Floats]:
+    """Put the items that each user has most often and most lately in the places from `first` on."""
+    if items.shape[1] == first:
+        return dict.fromkeys(OWN, np.zeros((1, 1), np.float32))
+    pattern, owners, room = history.pattern, history.pattern.rows(), items.shape[1] - first
+    steps = np.arange(len(owners)) - pattern.indptr[owners]
+    counts, is_timed = np.log(history.counts), horizon != "any"
+    most = np.ones(len(items), np.float32)
+    np.maximum.at(most, owners, history.counts)
+    order = np.lexsort((is_timed * np.log1p(steps) / 4 - counts - opinions.strengths, owners))
+    chosen = order[steps < room]
+    at = owners[chosen], first + steps[steps < room]
+    items[at] = pattern.indices[chosen]
+    columns = (
+        np.ones(len(owners)),
+        counts,
+        history.counts / most[owners],
+        opinions.strengths,
+        is_timed * np.log1p(history.ages / VISIT),
+        is_timed * np.log1p(steps),
+    )
+    signals = {name: np.zeros(items.shape, np.float32) for name in OWN}
+    for name, column in zip(OWN, columns, strict=True):
+        signals[name][at] = column[chosen]
+    return signals
