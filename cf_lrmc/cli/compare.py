@@ -40,7 +40,7 @@ def compare(
     ] = None,
     algorithms: Algorithms = None,
     param: Params = None,
-    folds: Annotated[int, typer.Option(metavar="N", help="The number of random folds.")] = 5,
+    folds: Annotated[int, typer.Option(metavar="N", help="The number of folds.")] = 5,
     split: HowToSplit = "random",
     test_share: Annotated[float, typer.Option(metavar="SHARE", help="For --split time.")] = 0.2,
     test: Annotated[
@@ -92,7 +92,7 @@ def compare(
         say("Interrupted. The algorithms that had finished follow.")
 
     _show(results, as_json)
-    say(f"Scored on {splits}." + (f" {protocol(ratings, top_k)}" if top_k else ""))
+    say(f"Scored on {splits}." + (f" {protocol(ratings, top_k, splits.new)}" if top_k else ""))
     if tracking and results:
         with tracking.guarded():
             say_where(track_comparison(results, splits, Path(data).name, experiment, interrupted))

@@ -31,8 +31,9 @@ Track = Annotated[bool, typer.Option(help="Log to MLflow, where it is installed.
 HowToSplit = Annotated[
     Split,
     typer.Option(
-        metavar="random|time|last",
-        help="Test on random folds, on the latest rows, or on each user's last row.",
+        metavar="random|time|last|new-items|new-users",
+        help="Test on random folds, on the latest rows, on each user's last row, or on folds of "
+        "whole items or users.",
     ),
 ]
 Algorithms = Annotated[

@@ -43,9 +43,10 @@ def compare(
     Args:
         algos: algorithms or their names, or a mapping from labels to those. They stay unfitted.
         data: `Events`, or anything that `load` takes, such as a Surprise Dataset.
-        folds: the number of random folds.
+        folds: the number of folds.
         experiment: the name of an MLflow experiment to track the runs in.
-        split: "random" folds, the latest rows by "time", or each user's "last" row.
+        split: "random" folds, the latest rows by "time", or each user's "last" row. The folds
+            of "new-items" and "new-users" hold whole ids out, and so measure what features add.
         test_share: the share of the rows that a split by time tests on.
         seed: seeds the folds, and the algorithms that are given by name.
         top_k: also score each user's list of this length, beside popularity. For `ImplicitALS`

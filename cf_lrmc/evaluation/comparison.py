@@ -21,7 +21,6 @@ from cf_lrmc.errors import DataError
 from cf_lrmc.evaluation.algorithms import describe, obstacle
 from cf_lrmc.evaluation.splits import Folds
 from cf_lrmc.evaluation.top_k import DEFAULT_K, Popularity, RecentPopularity, score_lists
-from cf_lrmc.models.reranker import Horizon
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.implicit import ImplicitALS
 from cf_lrmc.plugins.listing import Listing
@@ -84,7 +83,7 @@ def cross_validate(
                         raise DataError(reason)
                     _compile(algo)
                     for train, test in folds:
-                        result.folds.append(_score_fold(algo, train, test, top_k, folds.horizon))
+                        result.folds.append(_score_fold(algo, train, test, top_k, folds))
                         if isinstance(algo, Plugin | ImplicitALS) and result.history is None:
                             result.history = algo.history_
                         first, mean = next(iter(result.summary().items()))
@@ -128,11 +127,11 @@ def _compile(algo: object) -> None:
 
 
 def _score_fold(
-    algo: Any, train: Interactions, test: Interactions, top_k: int | None, horizon: Horizon | None
+    algo: Any, train: Interactions, test: Interactions, top_k: int | None, folds: Folds
 ) -> Scores:
     """For a model of events, the times are those of making its lists and of listing."""
     if isinstance(algo, Popularity):
-        return score_lists(algo, train, test, top_k or DEFAULT_K)
+        return score_lists(algo, train, test, top_k or DEFAULT_K, folds.new)
     began = time.perf_counter()
     if isinstance(algo, ImplicitALS):
         algo.fit(face_of(train))
@@ -145,9 +144,9 @@ def _score_fold(
         # Without times, the split has said that rows stand for them.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The data has no times")
-            algo = lister_of(algo.to_recommender(horizon=horizon))
+            algo = lister_of(algo.to_recommender(horizon=folds.horizon))
     fitted = time.perf_counter()
-    lists = score_lists(algo, train, test, top_k)
+    lists = score_lists(algo, train, test, top_k, folds.new)
     times = {"fit_time": fitted - began, "test_time": time.perf_counter() - fitted}
     return scores | lists if scores else lists | times
 

@@ -14,7 +14,8 @@ from cf_lrmc.models.reranker import Horizon
 from cf_lrmc.training.logs import has_times, time_order
 
 Fold = tuple[Interactions, Interactions]
-Split = Literal["random", "time", "last"]
+Split = Literal["random", "time", "last", "new-items", "new-users"]
+Role = Literal["item", "user"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class Folds(ABC):
     def horizon(self) -> Horizon | None:
         """What lists are asked to predict. None leaves that to the data."""
         return "any"
+
+    @property
+    def new(self) -> Role | None:
+        """The side on which no id of the test data has training data."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -137,12 +143,53 @@ class LastOut(Folds):
 
 
 @dataclass(frozen=True)
+class NewIds(Folds):
+    """Each fold tests on all the rows of some items, or of some users."""
+
+    role: Role
+    count: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.count <= (size := self.table.shape[self.role == "item"]):
+            raise ParameterError(
+                f"The number of folds must lie between 2 and the number of {self.role}s "
+                f"({size:,}), not {self.count}."
+            )
+
+    @property
+    def new(self) -> Role:
+        return self.role
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __str__(self) -> str:
+        return f"{self.count} folds that hold whole {self.role}s out"
+
+    def parameters(self) -> dict[str, Any]:
+        return {"split": f"new-{self.role}s", "folds": self.count, "seed": self.seed}
+
+    def __iter__(self) -> Iterator[Fold]:
+        table, of_items = self.table, self.role == "item"
+        order = np.random.RandomState(self.seed).permutation(table.shape[of_items])
+        folds = (order % self.count)[table.columns if of_items else table.rows]
+        for at in range(self.count):
+            yield table.take(folds != at), table.take(folds == at)
+
+
+@dataclass(frozen=True)
 class Given(Folds):
     """Train on all of `table`."""
 
     test: Interactions
     test_name: str
     asked: Horizon | None = None
+    role: Role | None = None
+
+    @property
+    def new(self) -> Role | None:
+        return self.role
 
     @property
     def horizon(self) -> Horizon | None:
@@ -175,4 +222,6 @@ def make_folds(
         raise ParameterError(f"split must be one of {get_args(Split)}, not {split!r}.")
     if split == "random":
         return KFolds(table, count, seed)
+    if split in ("new-items", "new-users"):
+        return NewIds(table, "item" if split == "new-items" else "user", count, seed)
     return ByTime(table, test_share) if split == "time" else LastOut(table)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
 from cf_lrmc.core.parameters import parameters
+from cf_lrmc.data.faces import with_features
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.data.loading import Source, load_with
 from cf_lrmc.data.reading.options import ReadOptions
@@ -119,7 +120,7 @@ class Search:
         self._algo, self._fixed, self._final = (
             algo,
             dict(fixed),
-            Given(train, test, "", outer.horizon),
+            Given(train, test, "", outer.horizon, outer.new),
         )
         self._folds = make_folds(train, plan.split, plan.folds, 1 / _TEST_PARTS, plan.seed)
         self._space = {k: v for k, v in search_space(type(algo)).items() if k not in fixed}
@@ -129,6 +130,7 @@ class Search:
         identity = repr((table.digest, describe(algo) | former, self._space, plan.folds, plan.seed))
         if (self.metric, plan.split) != ("rmse", "random"):
             identity += repr((self._score_name, plan.split))
+        identity += _features_digest(with_features(table, algo.item_features, algo.user_features))
         self._study = optuna.create_study(
             storage=optuna.storages.JournalStorage(Journal(path)) if path else None,
             study_name=f"{algo.name}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}",
@@ -190,6 +192,17 @@ class Search:
     def _score(self, chosen: Mapping[str, Any], folds: Folds) -> Result:
         algo = type(self._algo)(**parameters(self._algo) | dict(chosen))
         return next(cross_validate({algo.name: algo}, folds, self._top_k))
+
+
+def _features_digest(table: Interactions) -> str:
+    """Empty without features."""
+    digests = []
+    for role, features in (("item", table.item_features), ("user", table.user_features)):
+        if features is not None:
+            header, arrays = features.encode()
+            content = b"".join([ascii(header).encode(), *(a.tobytes() for a in arrays.values())])
+            digests.append(role + hashlib.sha256(content).hexdigest())
+    return "".join(digests)
 
 
 def _suggest(trial: Any, name: str, choices: Range | list[Any]) -> Any:
