@@ -1,53 +1,136 @@
-"""Requests per second and latency of `cf-lrmc serve`, on loopback, with MovieLens 1M."""
+"""Requests per second and latency of `cf-lrmc serve`, under a bounded load on loopback."""
 
+import argparse
 import http.client
 import re
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
+from pathlib import Path
 
 import numpy as np
 from common import print_table
 
 import cf_lrmc
+from cf_lrmc.core.low_rank import LowRank
+from cf_lrmc.core.observations import Observations, Pattern
+from cf_lrmc.data.ids import Ids
+from cf_lrmc.models.histories import Histories
+from cf_lrmc.models.implicit import ImplicitModel
+from cf_lrmc.models.reranker import ItemRelations, Reranker, parts_for, signal_names
+from cf_lrmc.models.trained import Provenance, TrainedModel
+from cf_lrmc.storage.model_file import write_model
+from cf_lrmc.training.network import first_network
 
-CLIENTS, REQUESTS_EACH = 8, 1000
+CLIENTS, USERS = 8, 600
+ITEMS, RANK, LINKED, LINKS, HISTORY = 1_000_000, 64, 20_000, 128, 50
+LIST = "/recommendations?user={}"
+ROUTES = {
+    "`/health`": "/health",
+    "A list": LIST,
+    "A list of one genre": LIST + "&where=genres=Horror",
+    "A list with diversity": LIST + "&diversity=0.3",
+    "A list with reasons": LIST + "&explain=true",
+    "Similar items": "/similar?item=1",
+    "A search": "/items?q=star",
+}
 
 
-def client(port: int, route: str, seed: int) -> list[float]:
-    times = []
-    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=30)) as link:
-        for user in np.random.default_rng(seed).integers(1, 6041, REQUESTS_EACH):
-            began = time.perf_counter()
-            link.request("GET", route.format(user))
+def made_up_model() -> TrainedModel:
+    """Random numbers in the shape of a reranked model. Users have the items that have links."""
+    rng, shape, names = np.random.default_rng(0), (USERS + 1, ITEMS), parts_for("any")
+
+    def normal(*size: int) -> np.ndarray:
+        return rng.standard_normal(size, np.float32)
+
+    def link() -> Observations:
+        starts, size = np.arange(ITEMS + 1).clip(max=LINKED) * LINKS, LINKED * LINKS
+        pattern = Pattern(starts, rng.integers(ITEMS, size=size, dtype=np.int32), (ITEMS, ITEMS))
+        return Observations(pattern, rng.random(size, np.float32))
+
+    rows = np.arange(shape[0], dtype=np.int32).repeat(HISTORY)
+    ones = np.ones(len(rows), np.float32)
+    histories = Histories.of(rows, rng.integers(LINKED, size=len(rows)), ones, 0 * ones, shape)
+    relations = ItemRelations(
+        {name: link() for name in names.links},
+        {name: normal(ITEMS, 16) for name in names.spaces},
+        {name: normal(ITEMS) for name in names.priors},
+    )
+    return TrainedModel(
+        Provenance("implicit-als", {}),
+        *(Ids(list(range(size))) for size in shape),
+        histories.seen(),
+        ImplicitModel(LowRank(normal(shape[0], RANK), normal(ITEMS, RANK)), 10.0, 10.0),
+        likes=None,
+        ratings=None,
+        titles=[f"{'Star' if item % 100 == 0 else 'Thing'} {item}" for item in range(ITEMS)],
+        histories=histories,
+        reranker=Reranker("any", relations, first_network(signal_names("any", False))),
+    )
+
+
+@contextmanager
+def serving(path: Path, workers: int) -> Iterator[int]:
+    command = [sys.executable, "-m", "cf_lrmc", "serve", path, "--port=0", f"--workers={workers}"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            port = int(re.search(r":(\d+)$", server.stderr.readline())[1])
+            for _ in range(workers):
+                next(line for line in server.stderr if "startup complete" in line)
+            yield port
+        finally:
+            server.terminate()
+
+
+def client(port: int, route: str, seconds: float, seed: int) -> list[float]:
+    times, rng, end = [], np.random.default_rng(seed), time.perf_counter() + seconds
+    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60)) as link:
+        while (began := time.perf_counter()) < end:
+            link.request("GET", route.format(rng.integers(1, USERS + 1)))
             (reply := link.getresponse()).read()
             times.append(time.perf_counter() - began)
             assert reply.status == 200
     return times
 
 
-def load(port: int, route: str) -> list[str]:
-    client(port, route, 0)  # waits for the start, and warms up
+def load(port: int, route: str, seconds: float) -> list[str]:
+    alone = np.median(client(port, route, seconds / 4, 0))
     began = time.perf_counter()
     with ThreadPoolExecutor(CLIENTS) as pool:
-        times = np.ravel(list(pool.map(lambda seed: client(port, route, seed), range(CLIENTS))))
+        parts = pool.map(lambda seed: client(port, route, seconds, seed), range(CLIENTS))
+        times = np.concatenate(list(parts))
     rate = len(times) / (time.perf_counter() - began)
-    latencies = (f"{1000 * np.quantile(times, share):.1f}" for share in (0.5, 0.99))
-    return [f"`{route.partition('?')[0]}`", f"{rate:,.0f}", *latencies]
+    delays = alone, *np.quantile(times, [0.5, 0.99])
+    return [f"{rate:,.0f}", *(f"{1000 * delay:.1f}" for delay in delays)]
 
 
-with tempfile.TemporaryDirectory() as folder:
-    cf_lrmc.ALS().fit(cf_lrmc.load("ml-1m")).to_recommender().save(path := f"{folder}/model.lrmc")
-    command = [sys.executable, "-m", "cf_lrmc", "serve", path, "--port", "0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
-        try:
-            port = int(re.search(r":(\d+)$", server.stderr.readline())[1])
-            print_table(
-                ["Route", "Requests per second", "Median ms", "p99 ms"],
-                (load(port, route) for route in ("/health", "/recommendations?user={}")),
-            )
-        finally:
-            server.terminate()
+def rows(folder: Path, seconds: float) -> Iterator[list[object]]:
+    if not (films := folder / "films.lrmc").exists():
+        cf_lrmc.ALS().fit(cf_lrmc.load("ml-latest-small", features=True)).to_recommender().save(
+            films
+        )
+    if not (million := folder / "million.lrmc").exists():
+        write_model(million, made_up_model())
+    for name, path, workers, requests in (
+        ("MovieLens", films, 1, list(ROUTES)),
+        ("MovieLens", films, 2, ["A list"]),
+        ("A million items", million, 1, ["A list", "Similar items", "A search"]),
+    ):
+        with serving(path, workers) as port:
+            for request in requests:
+                yield [name, workers, request, *load(port, ROUTES[request], seconds)]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=3, help="of load for each row")
+    parser.add_argument("--models", type=Path, help="a folder that keeps the models between runs")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        figures = ["Requests per second", "Alone, ms", "Median ms", "p99 ms"]
+        found = rows(given.models or Path(scratch), given.seconds)
+        print_table(["Model", "Workers", "Request", *figures], found)

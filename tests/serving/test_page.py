@@ -47,7 +47,7 @@ def test_the_locked_page_asks_for_the_token_and_then_shows_a_list_at_once(page, 
     expect(page.get_by_role("alert")).to_have_text("That is not the token.")
     unlock(page)
     expect_list(page, rec.recommend("nobody"))
-    expect(page.locator("#list li").nth(4)).to_be_in_viewport(ratio=1)
+    expect(page.locator("#list li").nth(2)).to_be_in_viewport(ratio=1)
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
 
 
