@@ -17,6 +17,7 @@ from fastapi import FastAPI
 from uvicorn.protocols.http.h11_impl import H11Protocol
 from uvicorn.supervisors import Multiprocess
 
+from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.serving.app import create_app
 from cf_lrmc.serving.live_model import LiveModel
 from cf_lrmc.serving.monitoring import SHARED_FOLDER
@@ -70,7 +71,8 @@ class TimedProtocol(H11Protocol):
 
 def run(live: LiveModel, listener: socket.socket, **options: Any) -> None:
     """In this process, until a signal. The `options` are those of `create_app`."""
-    uvicorn.Server(_config(create_app(live, **options))).run([listener])
+    with using_threads(None):  # so that BLAS wakes no thread for a list's small products
+        uvicorn.Server(_config(create_app(live, **options))).run([listener])
 
 
 def run_workers(path: Path, listener: socket.socket, workers: int, **options: Any) -> None:
