@@ -1,0 +1,68 @@
+"""The guides work when their blocks are run in order, in an empty folder."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+import cf_lrmc
+from tests.helpers import ROOT, free_port
+
+
+@pytest.fixture
+def follow(cli, monkeypatch):
+    """Runs a page, and returns its Python names and what each `curl` received."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("CF_LRMC_TOKEN", raising=False)
+    servers, names, replies = ExitStack(), {}, []
+
+    def run(line):
+        match shlex.split(line, comments=True):
+            case ["cf-lrmc", *arguments, "&"]:
+                command = [sys.executable, "-m", "cf_lrmc", *arguments]
+                servers.callback(servers.enter_context(subprocess.Popen(command)).kill)
+            case ["cf-lrmc", *arguments]:
+                outcome = cli(*arguments)
+                assert outcome.status == 0, outcome.err
+                assert "warning" not in outcome.err
+            case ["curl", *_] as command:
+                replies.append(json.loads(subprocess.check_output(command, timeout=120)))
+            case ["kill", "$!"]:
+                servers.close()
+            case _:
+                pytest.fail(f"This test cannot run {line!r}.")
+
+    def follow(page):
+        text = (ROOT / "docs" / page).read_text("utf-8")
+        for language, block in re.findall(r"(?ms)^```(python|sh)\n(.*?)^```", text):
+            if language == "python":
+                exec(compile(block, page, "exec"), names)
+            else:
+                for line in block.replace("8000", str(free_port())).splitlines():
+                    run(line)
+        return names, replies
+
+    with servers:
+        yield follow
+
+
+def test_getting_started_leads_to_served_lists(follow):
+    for name in ("fastapi", "uvicorn"):
+        pytest.importorskip(name)
+    names, replies = follow("getting-started.md")
+    assert names["table"].error.isna().all()
+    for reply, path in zip(replies, ("ratings.lrmc", "log.lrmc"), strict=True):
+        expected = cf_lrmc.Recommender.load(path).recommend(7, n=3)
+        assert [str(each["item"]) for each in reply["items"]] == list(map(str, expected.item))
+        assert not reply["cold"]
+
+
+def test_a_user_of_surprise_gets_a_search_and_lists(follow):
+    names, _ = follow("from-surprise.md")
+    assert names["search"].best_score["rmse"] < names["frame"].rating.std()
+    assert len(names["everyone"]) == 10 * names["ratings"].n_users
+    assert names["by_rating"].rating.is_monotonic_decreasing
