@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: demo test lint lowest bench
+.PHONY: demo test lint docs lowest bench
 
 demo: .venv/has-demo
 	$(BIN)/cf-lrmc compare ml-small --algorithms als,lmafit,surprise-svd,surprise-baseline --folds 3
@@ -19,6 +19,10 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the manual and the API reference into site/. A broken link fails the build.
+docs: .venv/has-docs
+	$(BIN)/mkdocs build --strict
 
 # Runs the tests on the lowest versions that pyproject.toml allows. For a part of them:
 #   make lowest WITH=mlflow,demo TESTS=tests/cli
@@ -35,6 +39,7 @@ bench: .venv/has-bench
 
 .venv/has-demo: EXTRAS := demo,mlflow
 .venv/has-dev: EXTRAS := all,dev
+.venv/has-docs: EXTRAS := docs
 .venv/has-bench: EXTRAS := all,bench
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing cf-lrmc[$(EXTRAS)] into .venv; the first time takes a few minutes."
