@@ -64,6 +64,8 @@ nav:
       - MLflow: mlflow.md
   - Lists:
       - Recommending: recommending.md
+      - Filters, feedback and reasons: queries.md
+      - Updating a model: updating.md
       - Serving: serving.md
       - The model file: model-file.md
   - Matrices:
