@@ -19,6 +19,7 @@ _ROUNDS, _STEPS_PER_ROUND, _LAST_STEPS = 6, 4, 12
 _FIRST_RIDGE, _RIDGE_RANGE, _MOST_CHANGE = 16.0, (0.1, 1e6), 8.0
 # A group must explain this many times what chance would, or its ridge keeps growing.
 _DOUBT = 1.15
+_SETTLED = 0.15  # the mean change in the logarithms of the ridges that matter
 _BLOCK = 64  # columns of the link that are solved for together, and stay in the cache
 
 
@@ -75,7 +76,7 @@ class Regression:
         probes = rng.choice(np.array([-1, 1], dtype), (len(groups), _MIXTURES))
         both = self._gather(np.hstack([targets, self._spread(probes)]))
         ridges, links = np.full(groups.max() + 1, _FIRST_RIDGE), np.zeros_like(both)
-        for _ in range(_ROUNDS):
+        for done in range(_ROUNDS):
             links = self._solve(both, ridges, links, _STEPS_PER_ROUND)
             link = links[:, :width]
             freedoms = by_group((probes * links[:, width:]).mean(axis=1))
@@ -87,6 +88,9 @@ class Regression:
             known = self._squares[:, 0] / (self._squares[:, 0] + ridges[groups])
             changes **= 1 / np.maximum(ratios(by_group(known**2), by_group(known)), 0.25)
             ridges = (ridges * changes.clip(1 / _MOST_CHANGE, _MOST_CHANGE)).clip(*_RIDGE_RANGE)
+            moved = np.abs(freedoms * np.log(changes + 1e-30)).sum()
+            if done and moved < _SETTLED * freedoms.sum():
+                break
         return ridges
 
     def fit(self, targets: Floats, ridges: Floats, steps: int = _LAST_STEPS) -> Placement:

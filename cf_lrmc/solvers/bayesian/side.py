@@ -19,6 +19,7 @@ FEWEST_FOR_WEIGHT = 6
 # A column that few rows share says nothing about them, and its row of the link, drawn from the
 # prior alone, would pin the precision where it is.
 FEWEST_FOR_FEATURE = 3
+_LEAST_EVIDENCE = 0.2  # likewise, a covariate needs squares of this share of its ridge
 _LEARNING_SWEEPS = (1, 8, 32)
 
 
@@ -61,6 +62,7 @@ class Side:
         self.link = np.zeros((len(self._feature_squares), start.shape[1]), dtype)
         self.link_ridge, self._linked = 1.0, np.zeros_like(start)
         self._group_ridges = np.ones(len(self.link), dtype)
+        self._is_used = np.ones((len(self.link), 1), bool)
 
     def biases(self, vectors: Floats) -> Floats:
         return vectors[:, -1] * self._biased
@@ -102,7 +104,7 @@ class Side:
         scatter = spread.T @ spread - (count + 1) * np.outer(mean, mean)
         scatter += self.link.T @ (self._ridges() * self.link) + np.eye(width)
         # Bartlett's decomposition.
-        freedom = width + count + len(self.link)
+        freedom = width + count + self._is_used.sum()
         bartlett = np.tril(self._rng.standard_normal((width, width)), -1)
         bartlett += np.diag(np.sqrt(self._rng.chisquare(freedom - np.arange(width))))
         root = np.linalg.solve(np.linalg.cholesky(scatter).T, bartlett)
@@ -120,8 +122,9 @@ class Side:
         descent = self._from_rows(perturbed - self._linked) - ridge * self.link
         descent += np.sqrt(ridge) * self._normal(len(self.link)) @ root
         direction, previous = np.zeros_like(descent), np.ones(descent.shape[1], descent.dtype)
+        diagonal = np.where(self._is_used, self._feature_squares + ridge, np.inf)
         for step in range(LINK_STEPS):  # conjugate gradients, for all columns at once
-            scaled = descent / (self._feature_squares + ridge)
+            scaled = descent / diagonal
             slope = np.einsum("ij,ij->j", descent, scaled)
             direction = scaled + ratios(slope, previous) * direction
             change = self._to_rows(direction)
@@ -138,12 +141,16 @@ class Side:
         self.link_ridge = float(self._rng.gamma((link.size + 1) / 2, 2 / (size + 1)))
 
     def _learn_group_ridges(self) -> None:
-        whitened = self.draw @ np.linalg.cholesky(self.precision)
-        whitened -= np.outer(self._activity, self.link[-1] @ np.linalg.cholesky(self.precision))
-        covariates = Covariates(self._pattern, self._groups)
-        regression = Regression(covariates, np.ones(len(whitened)))
-        ridges = regression.learn_ridges(whitened.astype(self.data.dtype), self._rng)
+        """Each coordinate counts by what it does to an entry: the faint ones are mostly prior."""
+        targets = self.expected - np.outer(self._activity, self.link[-1])
+        targets[:, :-1] *= targets[:, :-1].std(axis=0)  # the other side's are about as large
+        regression = Regression(Covariates(self._pattern, self._groups), np.ones(len(targets)))
+        ridges = regression.learn_ridges(targets, self._rng)
         self._group_ridges[:-1] = ridges[self._groups]
+        is_known = self._feature_squares[:, 0] >= _LEAST_EVIDENCE * self._group_ridges
+        self._is_used = (self._is_pattern | is_known)[:, None]
+        self.link = self.link * self._is_used
+        self._linked = self._to_rows(self.link)
 
     def _ridges(self) -> Floats:
         """A column, with the ridge on each row of the link."""
