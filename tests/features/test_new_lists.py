@@ -98,3 +98,11 @@ def test_a_tiny_log_lists_its_new_items():
     listed = rec.recommend("ann")
     assert dict(zip(listed.item, listed.title, strict=True)) == {8: "b", 9: "c"}
     assert np.isfinite(listed.score).all()
+
+
+def test_an_item_that_arrives_after_the_fit_is_listed(shop, rec):
+    arrivals = pd.DataFrame({"item": range(900, 905), "genre": [f"g{n}" for n in range(5)]})
+    lists = rec.updated(item_features=pd.concat([shop.items, arrivals])).recommend_all(
+        1, shop.train.user, candidates=arrivals.item
+    )
+    assert np.mean(shop.likes[lists.user] == lists.item - 900) > 0.8
