@@ -1,32 +1,47 @@
-"""What each part of GraphCNN earns. The data is laid out as for `records.py`."""
+"""What each part of GraphCNN earns, over three seeds. Arguments: benchmarks, by default all.
 
-from collections.abc import Iterator
-from unittest import mock
+The data is laid out as for `records.py`.
+"""
 
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from common import BENCHMARKS, print_table, score, split
 
 from cf_lrmc import GraphCNN, load
 from cf_lrmc.data.catalogue import data_home
-from cf_lrmc.graph import network
+
+SEEDS = range(3)
+VARIANTS: dict[str, dict[str, Any]] = {
+    "GraphCNN": {},
+    "No network": {"network": False},
+    "No graphs": {"neighbors": 0},
+    "Neither": {"network": False, "neighbors": 0},
+}
 
 
-def rows() -> Iterator[list[str]]:
+def measure(data: Sequence[pd.DataFrame], parameters: dict[str, Any]) -> tuple[str, float]:
+    """The RMSE's mean and standard deviation, and the least seconds of a fit."""
+    seconds, errors = np.transpose(
+        [score(GraphCNN(random_state=seed, **parameters), *data) for seed in SEEDS]
+    )
+    return f"{errors.mean():.4f} ± {errors.std(ddof=1):.4f}", seconds.min()
+
+
+def rows(names: Sequence[str]) -> Iterator[list[str]]:
     GraphCNN(max_iter=1).fit(load("synthetic"))  # imports and compiles
-    for name in BENCHMARKS:
+    for name in names:
         data = split(name)
-        took, whole = score(GraphCNN(), *data)
-        errors = [whole, score(GraphCNN(neighbors=0), *data)[1]]
-        with mock.patch.object(network, "ROUNDS", 0):
-            errors += [score(GraphCNN(neighbors=count), *data)[1] for count in (20, 0)]
+        errors, seconds = zip(*(measure(data, each) for each in VARIANTS.values()), strict=True)
         side_graphs = {
             path.stem: pd.read_csv(path, sep="\t", header=None)
             for path in (data_home() / name).glob("*_graph.tsv")
         }
-        given = f"{score(GraphCNN(**side_graphs), *data)[1]:.4f}" if side_graphs else ""
-        yield [name, *(f"{error:.4f}" for error in errors), given, f"{took:.1f}"]
+        given = measure(data, side_graphs)[0] if side_graphs else ""
+        yield [name, *errors, given, f"{seconds[0]:.1f}"]
 
 
-print_table(
-    ["RMSE", "GraphCNN", "No graphs", "No network", "Neither", "Side graphs", "Fit seconds"], rows()
-)
+print_table(["RMSE", *VARIANTS, "Side graphs", "Fit seconds"], rows(sys.argv[1:] or BENCHMARKS))

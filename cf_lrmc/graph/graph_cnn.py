@@ -1,3 +1,4 @@
+import itertools
 import math
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -10,22 +11,27 @@ from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import Count, NonNegative, Whole
 from cf_lrmc.core.partial_svd import spectral_start
 from cf_lrmc.errors import ParameterError, import_extra
+from cf_lrmc.graph.error import as_model
 from cf_lrmc.graph.graphs import Graph, correlation_graph, from_edges
-from cf_lrmc.solvers.base import Solver, parametrised
+from cf_lrmc.graph.inputs import Vertices, feature_inputs, pattern_inputs
+from cf_lrmc.solvers.base import InductiveSolver, parametrised
 
 START_SIZE = 0.1
+# The result is a running mean over about the last fifth of the steps, and at most about ten.
+_AVERAGED_SHARE, _MOST_AVERAGED = 0.2, 10
 
 Edges = list[tuple[Any, Any, float]]
 
 
 @parametrised
-class GraphCNN(Solver):
+class GraphCNN(InductiveSolver):
     """A recurrent graph-convolutional network on the graphs of rows and of columns.
 
-    Objective: |P(M - L Q')|^2 + smoothness (tr L'A L + tr Q'B Q) + a ridge, where A and B are the
-    normalised Laplacians of the two graphs.
-    Update: Chebyshev convolutions of the factors feed an LSTM, which adds to them over two rounds.
-    Adam trains the starting factors and the network together.
+    Objective: |P(M - L Q')|^2 + smoothness (tr L'A L + tr Q'B Q) + ridges, where A and B are the
+    normalised Laplacians of the two graphs. L and Q are each free factors plus a network's output,
+    and the penalties fall mostly on the free part.
+    Update: Chebyshev convolutions of who rated what feed an LSTM, which proposes factors over two
+    rounds. Adam trains the free factors and the networks together, and the last steps are averaged.
     Cost: O(N r + n neighbors r), and O(N min(1000, n)) once for the graphs.
     Paper: Monti, Bronstein and Bresson, "Geometric matrix completion with recurrent multi-graph
     neural networks", 2017.
@@ -36,7 +42,9 @@ class GraphCNN(Solver):
         user_graph, item_graph: edges `(a, b)` or `(a, b, weight)` to use in place of correlations:
             between raw ids for a plugin, and between row or column numbers in `complete`.
         smoothness: the weight of the graphs, in roots of the usual number of entries in a row.
-        reg: a row with k entries gets the ridge `reg * sqrt(k)`.
+        reg: the free factors of a row with k entries get the ridge `reg * sqrt(k)`, beside one
+            that is learnt from how uncertain the factors are.
+        network: False leaves out the convolutions and the LSTM, and keeps the loss and training.
         device: torch's name for where the network runs.
     """
 
@@ -48,9 +56,10 @@ class GraphCNN(Solver):
     user_graph: Collection[Any] | None = None
     item_graph: Collection[Any] | None = None
     smoothness: NonNegative = 1.5
-    reg: NonNegative = 0.1
+    reg: NonNegative = 0.02
     biased: bool = False
     device: str = "cpu"
+    network: bool = True
 
     def _check_applicable(self, shape: tuple[int, int]) -> None:
         for module in ("torch", "torch_geometric"):
@@ -61,25 +70,45 @@ class GraphCNN(Solver):
     ) -> Iterator[Iterate]:
         from cf_lrmc.graph.training import Trainer
 
+        both = self._vertices(data, rank, rng)
+        smoothness = self.smoothness * math.sqrt(len(data) / math.sqrt(math.prod(data.shape)))
+        trainer = Trainer(data, both, rank, smoothness, self.device, rng)
+        means = [each.start for each in both]
+        del both  # the networks keep what they need of the inputs
+        for step in itertools.count(1):
+            share = 1 / min(max(_AVERAGED_SHARE * step, 1), _MOST_AVERAGED)
+            pairs = zip(means, trainer.step(), strict=True)
+            means = [mean + share * (latest - mean) for mean, latest in pairs]
+            model, biases = as_model(means, rank)
+            iterate = Iterate(model, math.nan, biases)
+            yield iterate._replace(residual_norm=data.residual(iterate.matrix()).norm)
+
+    def _vertices(self, data: Observations, rank: int, rng: np.random.Generator) -> list[Vertices]:
         # As whole stars are: above zero, so that rating the same items counts as being alike.
         low, high = data.values.min(), data.values.max()
         stars = data.with_values(data.values - low + (high - low) / 4)
-        graphs = (
-            self._graph(stars, self.user_graph, rng),
-            self._graph(stars.T, self.item_graph, rng),
-        )
-        ridges = [self.reg * np.sqrt(side.counts) for side in (data.pattern, data.pattern.T)]
-
         biases = fit_biases(data) if self.biased else Biases.zeros(data)
-        tastes = data.residual(biases.matrix())
-        svd = spectral_start(tastes, rank, rng)
-        start = svd._replace(s=svd.s * START_SIZE).matrix()
-        smoothness = self.smoothness * math.sqrt(len(data) / math.sqrt(math.prod(data.shape)))
-        seed = int(rng.integers(2**31))
-        trainer = Trainer(tastes, start, graphs, ridges, smoothness, self.device, seed)
-        while True:
-            model, residual = trainer.step()
-            yield Iterate(model, residual.norm, biases if self.biased else None)
+        svd = spectral_start(data.residual(biases.matrix()), rank, rng)
+        factors = svd._replace(s=svd.s * START_SIZE).matrix()
+
+        edges, features = (
+            (self.user_graph, self.item_graph),
+            (self.user_features, self.item_features),
+        )
+        bias_ridges = biases.row_ridge, biases.column_ridge
+
+        both = []
+        for own, (side, start) in enumerate([(stars, factors.left), (stars.T, factors.right)]):
+            counts, graph = side.pattern.counts, self._graph(side, edges[own], rng)
+            if self.biased:
+                start = np.column_stack([start, biases[own]])
+            ridges = np.full_like(start, bias_ridges[own])
+            ridges[:, :rank] = self.reg * np.sqrt(counts)[:, None]
+            inputs = pattern_inputs(side, rng) if self.network else None
+            if inputs is not None and (known := features[own]):
+                inputs = np.hstack([inputs, feature_inputs(known, start, counts, rng)])
+            both.append(Vertices(graph, counts, start, ridges, inputs))
+        return both
 
     def _graph(
         self, data: Observations, edges: Collection[Any] | None, rng: np.random.Generator

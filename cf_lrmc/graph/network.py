@@ -1,17 +1,21 @@
-"""The recurrent graph network that refines one side's factors."""
+"""The recurrent graph network that maps what is known of a vertex to its factors."""
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.utils.checkpoint import checkpoint
 from torch_geometric.nn import MessagePassing
 
 from cf_lrmc.graph.graphs import Graph, normalised
 
-TERMS, HIDDEN, ROUNDS = 3, 16, 2
-UPDATE_SIZE = 0.1
+TERMS, HIDDEN, ROUNDS = 3, 32, 2
+MOST_KEPT = 50_000
+_FIRST_UPDATE_SIZE = 0.1
 
 
 def adjacency_tensor(graph: Graph, dtype: torch.dtype, device: torch.device) -> Tensor:
@@ -55,45 +59,66 @@ class ChebyshevConv(MessagePassing):
         self.mix = nn.Linear(terms * inputs, outputs, device="meta")
 
     def forward(self, x: Tensor, adjacency: Tensor) -> Tensor:
+        return self.mix(self.expand(x, adjacency))  # type: ignore[no-any-return]
+
+    def expand(self, x: Tensor, adjacency: Tensor) -> Tensor:
+        """The terms T_k(L - I) x, side by side."""
         terms = [x]
         for _ in range(1, self.terms):
             shifted = -self.propagate(adjacency, x=terms[-1])
             terms.append(2 * shifted - terms[-2] if len(terms) > 1 else shifted)
-        return self.mix(torch.cat(terms, dim=1))  # type: ignore[no-any-return]
+        return torch.cat(terms, dim=1)
 
     def message_and_aggregate(self, edge_index: Tensor, x: Tensor) -> Tensor:
         return SymmetricProduct.apply(edge_index, x)  # type: ignore[no-any-return, no-untyped-call]
 
 
-class Refiner(nn.Module):
-    """Trainable starting factors, to which each round of convolution and LSTM adds an update."""
+class Network(nn.Module):
+    """Rounds of a convolution and an LSTM cell, each of which proposes an update to the factors.
 
-    def __init__(self, start: Tensor, adjacency: Tensor, generator: torch.Generator) -> None:
+    The first round convolves the vertices' inputs, and each later one the LSTM's last output. It
+    never reads the free factors: by magnifying them, it would only cancel their penalties.
+    """
+
+    def __init__(
+        self, inputs: Tensor, adjacency: Tensor, outputs: int, rng: np.random.Generator
+    ) -> None:
         super().__init__()
-        rank, self.adjacency = start.shape[1], adjacency
         # Built without values, since the usual initialisation draws from torch's global generator.
-        self.layers = (
-            nn.ModuleDict(
-                {
-                    "convolve": ChebyshevConv(rank, HIDDEN, TERMS),
-                    "remember": nn.LSTMCell(HIDDEN, HIDDEN, device="meta"),
-                    "propose": nn.Linear(HIDDEN, rank, device="meta"),
-                }
-            )
-            .to_empty(device="cpu")
-            .to(start.dtype)
-        )
-        for weights in self.layers.parameters():
+        self.read = ChebyshevConv(inputs.shape[1], HIDDEN, TERMS)
+        self.convolve = ChebyshevConv(HIDDEN, HIDDEN, TERMS)
+        self.remember = nn.LSTMCell(HIDDEN, HIDDEN, device="meta")
+        self.propose = nn.Linear(HIDDEN, outputs, bias=False, device="meta")
+        self.to_empty(device=inputs.device).to(inputs.dtype)
+        for weights in self.parameters():
             bound = 1 / math.sqrt(weights.shape[1]) if weights.ndim > 1 else 0
-            nn.init.uniform_(weights, -bound, bound, generator=generator)
-        self.layers.to(start.device)
-        self.start = nn.Parameter(start)
+            weights.data.copy_(torch.from_numpy(rng.uniform(-bound, bound, weights.shape)))
+        self.propose.weight.data *= _FIRST_UPDATE_SIZE
+        self._adjacency, self._rng = adjacency, rng
+        self._terms = self.read.expand(inputs, adjacency)  # the inputs never change
 
     def forward(self) -> Tensor:
-        factors: Tensor = self.start
-        state = None
-        for _ in range(ROUNDS):
-            features = self.layers["convolve"](factors, self.adjacency).relu()
-            state = self.layers["remember"](features, state)
-            factors = factors + UPDATE_SIZE * self.layers["propose"](state[0]).tanh()
-        return factors
+        bits = self._rng.bytes(self._terms.numel() // 8 + 1) if self.training else None
+        state = self._run(self._first_round, bits)
+        total = state[0]
+        for _ in range(1, ROUNDS):
+            state = self._run(self._later_round, *state)
+            total = total + state[0]
+        return self.propose(total)  # type: ignore[no-any-return]
+
+    def _first_round(self, bits: bytes | None) -> Any:
+        """Dropout of half the terms takes one random bit for each, where torch draws a float."""
+        terms = self._terms
+        if bits:
+            kept = 2 * np.unpackbits(np.frombuffer(bits, np.uint8), count=terms.numel())
+            terms = torch.from_numpy(kept).to(terms).view(terms.shape).mul_(terms)
+        return self.remember(self.read.mix(terms))
+
+    def _later_round(self, output: Tensor, memory: Tensor) -> Any:
+        return self.remember(self.convolve(output, self._adjacency), (output, memory))
+
+    def _run(self, one_round: Callable[..., Any], *arguments: object) -> Any:
+        """On a large graph, the backward pass repeats each round, to spare the memory."""
+        if len(self._terms) <= MOST_KEPT:
+            return one_round(*arguments)
+        return checkpoint(one_round, *arguments, use_reentrant=False, preserve_rng_state=False)

@@ -1,20 +1,25 @@
-"""Adam on the survey's loss."""
+"""Adam on the free factors and the networks of both sides."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import torch
 
-from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.errors import ParameterError
-from cf_lrmc.graph.graphs import Graph
-from cf_lrmc.graph.network import Refiner, adjacency_tensor
+from cf_lrmc.graph.error import ExpectedError
+from cf_lrmc.graph.inputs import Vertices
+from cf_lrmc.graph.network import Network, adjacency_tensor
 from cf_lrmc.kernels.jit import Floats
-from cf_lrmc.kernels.threads import thread_count
+from cf_lrmc.kernels.threads import over_range
 
-FACTOR_RATE, NETWORK_RATE = 0.02, 0.003
+FACTOR_RATE, NETWORK_RATE, MOMENTA = 0.02, 0.007, (0.9, 0.99)
+WEIGHT_DECAY = 15.0
+# Of the smoothness, the share that is asked of the whole factors; the rest is of their free part.
+WHOLE_SHARE = 0.12
+_COST_OF_A_VERTEX = 5000
 
 
 def find_device(name: str) -> torch.device:
@@ -25,65 +30,116 @@ def find_device(name: str) -> torch.device:
         raise ParameterError(f'torch cannot use device={name!r} ({cause}). Try "cpu".') from error
 
 
-class Trainer:
-    """Minimises |R|^2 + smoothness tr(F' L F) + the ridges, over both sides' factors F."""
+class Side:
+    """Vectors that are a free part F plus the network's output, and the penalties on both."""
 
     def __init__(
         self,
-        data: Observations,
-        start: LowRank,
-        graphs: Sequence[Graph],
-        ridges: Sequence[Floats],
+        vertices: Vertices,
+        rank: int,
         smoothness: float,
-        device: str,
-        seed: int,
+        device: torch.device,
+        rng: np.random.Generator,
     ) -> None:
-        self._data, self._smoothness, self._device = data, smoothness, find_device(device)
-        generator = torch.Generator().manual_seed(seed)
-        with _torch_settings():
-            starts = [self._tensor(factors.copy()) for factors in (start.left, start.right)]
-            self.sides = [
-                Refiner(factors, adjacency_tensor(graph, factors.dtype, self._device), generator)
-                for factors, graph in zip(starts, graphs, strict=True)
+        self._rank, self._smoothness, self._device = rank, smoothness, device
+        self.free = torch.nn.Parameter(self._tensor(vertices.start.copy()))
+        self._adjacency = adjacency_tensor(vertices.graph, self.free.dtype, device)
+        self._ridges = self._tensor(vertices.ridges)
+        self._shares = self._tensor(vertices.counts / vertices.counts.sum()).to(self.free.dtype)
+        groups: list[dict[str, Any]] = [{"params": [self.free], "lr": FACTOR_RATE}]
+        self.network = None
+        if vertices.inputs is not None:
+            inputs = self._tensor(vertices.inputs)
+            self.network = Network(inputs, self._adjacency, self.free.shape[1], rng)
+            weights = list(self.network.parameters())
+            groups += [
+                {"params": [w for w in weights if w.ndim > 1], "weight_decay": WEIGHT_DECAY},
+                {"params": [w for w in weights if w.ndim == 1]},
             ]
-            self._ridges = [self._tensor(each.astype(data.dtype))[:, None] for each in ridges]
-            layers = [weights for side in self.sides for weights in side.layers.parameters()]
-            groups = [
-                {"params": [side.start for side in self.sides], "lr": FACTOR_RATE},
-                {"params": layers, "lr": NETWORK_RATE},
-            ]
-            self._optimiser = torch.optim.Adam(groups, foreach=True)
+        self._optimiser = torch.optim.Adam(groups, NETWORK_RATE, MOMENTA, fused=True)
 
-    def step(self) -> tuple[LowRank, Observations]:
-        """Take one step, and return the model from before it, with its residual."""
-        with _torch_settings():
-            found = self.backpropagate()
-            self._optimiser.step()
-        return found
+    def forward(self) -> Floats:
+        vectors = self.free.detach().clone()
+        if self.network:
+            # Centred, so that zeros stand for an ordinary vertex, as they must for an unknown id.
+            output = self.network()
+            self._output = output - self._shares @ output
+            vectors += self._output.detach()
+        return vectors.cpu().numpy()
 
-    def backpropagate(self) -> tuple[LowRank, Observations]:
-        """The gradient at the factors is known in closed form; autograd takes it from there."""
+    def backward(self, gradient: Floats) -> None:
+        """From half the error's gradient at the vectors, that of the loss at each parameter."""
         self._optimiser.zero_grad()
-        factors = [side() for side in self.sides]
-        model = LowRank(*(each.detach().cpu().numpy().copy() for each in factors))
-        residual = self._data.residual(model)
-        pulls = residual @ model.right, residual.T @ model.left
-        gradients = []
-        for side, each, ridge, pull in zip(self.sides, factors, self._ridges, pulls, strict=True):
-            roughness = (own := each.detach()) - side.adjacency @ own
-            gradients.append(2 * (self._smoothness * roughness + ridge * own - self._tensor(pull)))
-        torch.autograd.backward(factors, gradients)
-        return model, residual
+        pull, free = self._tensor(gradient), self.free.detach()
+        share = 1.0
+        if self.network:
+            share -= WHOLE_SHARE
+            pull = pull + WHOLE_SHARE * self._roughness(free + self._output.detach())
+            self._output.backward(pull)
+        self.free.grad = pull + self._ridges * free + share * self._roughness(free)
+
+    def step(self, gradient: Floats) -> Floats:
+        self.backward(gradient)
+        self._optimiser.step()
+        return self.forward()
+
+    def _roughness(self, vectors: torch.Tensor) -> torch.Tensor:
+        """smoothness L F, for the factors F. The biases are free of it."""
+        pull = self._smoothness * (vectors - self._adjacency @ vectors)
+        pull[:, self._rank :] = 0
+        return pull
 
     def _tensor(self, array: Floats) -> torch.Tensor:
         return torch.from_numpy(np.ascontiguousarray(array)).to(self._device)
 
 
+class Trainer:
+    """Minimises the expected |R|^2 + smoothness roughness + the ridges, over both sides."""
+
+    def __init__(
+        self,
+        data: Observations,
+        both: Sequence[Vertices],
+        rank: int,
+        smoothness: float,
+        device: str,
+        rng: np.random.Generator,
+    ) -> None:
+        self.error = ExpectedError(data, [each.ridges[:, :1] + smoothness for each in both], rank)
+        self._cost = min(data.shape) * _COST_OF_A_VERTEX
+        with _torch_settings():
+            self.sides = [
+                Side(vertices, rank, smoothness, find_device(device), own)
+                for vertices, own in zip(both, rng.spawn(2), strict=True)
+            ]
+            self._vectors = [side.forward() for side in self.sides]
+
+    def step(self) -> list[Floats]:
+        """Take one step, with a thread for each side, and return both sides' new vectors."""
+        vectors = self.error.gradients(self._vectors)
+
+        def work(start: int, stop: int) -> None:
+            with _torch_settings():
+                for own in range(start, stop):
+                    vectors[own] = self.sides[own].step(vectors[own])
+
+        with (
+            _torch_settings()
+        ):  # so that the count set last, which new threads take, is the caller's
+            over_range(work, 2, self._cost)
+        self._vectors = vectors
+        return vectors
+
+
 @contextmanager
 def _torch_settings() -> Iterator[None]:
-    """Ours for one step, and the caller's again after it."""
+    """Ours for a while, and the caller's again after it.
+
+    torch gets one thread. Its own wait for each other by spinning, after each of many small
+    operations, which is ruinous on a busy machine, and their number changes the order of sums.
+    """
     threads = torch.get_num_threads()
-    torch.set_num_threads(thread_count())
+    torch.set_num_threads(1)
     try:
         with torch.inference_mode(False), torch.enable_grad():
             yield

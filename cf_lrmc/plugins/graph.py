@@ -14,19 +14,18 @@ from cf_lrmc.plugins.registry import registered
 from cf_lrmc.solvers.base import Solver
 from cf_lrmc.training.recipe import Fit, fit_regularised
 
-RANK = 16
+RANK = 30  # with the biases, a whole number of SIMD registers
 _GRAPHS = ("user_graph", "item_graph")
 
 
 @registered
-class GraphCNN(Plugin, graph_cnn.GraphCNN):
+class GraphCNN(Plugin, graph_cnn.GraphCNN):  # type: ignore[misc]  # features are tables here
     """A recurrent graph-convolutional network on the graphs of similar users and similar items.
 
     It needs the `graph` extra.
 
     Args:
-        rank: latent dimensions, not counting biases. None means 16.
-        n_threads: by default every core. Torch's sums depend on it, so results differ slightly.
+        rank: latent dimensions, not counting biases. None means 30.
     """
 
     max_iter: Count = 100

@@ -9,11 +9,10 @@ from torch_geometric.nn import ChebConv
 
 import cf_lrmc
 from cf_lrmc import GraphCNN
-from cf_lrmc.core.partial_svd import spectral_start
-from cf_lrmc.graph import graphs
+from cf_lrmc.graph import error, graphs, training
+from cf_lrmc.graph.inputs import Vertices, pattern_inputs
 from cf_lrmc.graph.network import ChebyshevConv, adjacency_tensor
-from cf_lrmc.graph.training import Trainer
-from tests.helpers import first_fold, observations, planted, python, rmse, stars, trainset
+from tests.helpers import first_fold, observations, planted, python, rmse, split, stars, trainset
 
 GAPPY = planted((14, 11), 3, 0.5)[1]
 DATA, CPU = observations(GAPPY), torch.device("cpu")
@@ -64,37 +63,121 @@ def test_the_convolution_is_the_surveys_filter_in_the_laplacians_eigenvectors(rn
     assert_allclose(found, theirs(*arguments, lambda_max=2.0).detach(), atol=1e-12)
 
 
-def test_the_gradient_is_that_of_the_loss(rng):
-    both = [graphs.correlation_graph(side, 3, 0, rng) for side in (DATA, DATA.T)]
-    ridges = [rng.random(n) for n in DATA.shape]
-    trainer = Trainer(DATA, spectral_start(DATA, 2, rng).matrix(), both, ridges, 0.7, "cpu", 0)
+@pytest.mark.parametrize("network", [True, False])
+def test_the_gradient_is_that_of_the_loss(rng, network):
+    both = [
+        Vertices(
+            graphs.correlation_graph(side, 3, 0, rng),
+            side.pattern.counts,
+            rng.standard_normal((side.shape[0], 3)),
+            rng.random((side.shape[0], 3)),
+            pattern_inputs(side, rng) if network else None,
+        )
+        for side in (DATA, DATA.T)
+    ]
+    trainer = training.Trainer(DATA, both, 2, 0.7, "cpu", rng)
+    networks = [side.network.eval() for side in trainer.sides if side.network]
+    gradients = trainer.error.gradients([side.forward() for side in trainer.sides])
+    for side, gradient in zip(trainer.sides, gradients, strict=True):
+        side.backward(gradient)
 
     def loss():
-        factors = [side().detach().numpy() for side in trainer.sides]
-        penalties = (0.7 * laplacian(g) + np.diag(r) for g, r in zip(both, ridges, strict=True))
-        total = sum(np.trace(f.T @ p @ f) for f, p in zip(factors, penalties, strict=True))
-        return total + np.nansum((GAPPY - factors[0] @ factors[1].T) ** 2)
+        u, v = vectors = [side.forward() for side in trainer.sides]
+        total = np.nansum((GAPPY - u[:, :2] @ v[:, :2].T - u[:, 2:] - v[:, 2]) ** 2)
+        for own, whole in enumerate(vectors):
+            free, rough = trainer.sides[own].free.detach().numpy(), laplacian(both[own].graph)
+            for share, x in ((training.WHOLE_SHARE, whole), (1 - training.WHOLE_SHARE, free)):
+                total += 0.7 * share * np.trace(x[:, :2].T @ rough @ x[:, :2])
+            total += np.sum(both[own].ridges * free**2)
+            total += np.sum(trainer.error.ridges[own] * whole[:, :2] ** 2)
+        return total
 
-    trainer.backpropagate()
-    for weights in (each for side in trainer.sides for each in side.parameters()):
+    layers = [weights for each in networks for weights in each.parameters()]
+    for weights in [side.free for side in trainer.sides] + layers:
         direction = torch.tensor(rng.standard_normal(weights.shape))
         weights.data += 1e-6 * direction
         ahead = loss()
         weights.data -= 2e-6 * direction
-        assert (ahead - loss()) / 2e-6 == pytest.approx(
-            float((weights.grad * direction).sum()), rel=1e-3
-        )
+        slope = 2 * float((weights.grad * direction).sum())
+        assert (ahead - loss()) / 2e-6 == pytest.approx(slope, rel=1e-3)
         weights.data += 1e-6 * direction
+
+
+def test_the_ridge_for_uncertainty_reaches_the_mean_fields_fixed_point(rng):
+    u, v = vectors = [rng.standard_normal((n, 2)) for n in DATA.shape]
+    expected = error.ExpectedError(DATA, [np.full((n, 1), 3.0) for n in DATA.shape], 2)
+    for _ in range(300):
+        expected.gradients(vectors)
+
+    seen, share, (a, b) = 1.0 - np.isnan(GAPPY), error.NOISE_SHARE, (0 * u, 0 * v)
+    for _ in range(60):
+        spread = np.sum(seen * (a @ v.T**2 + u**2 @ b.T))
+        noise = (np.nansum((GAPPY - u @ v.T) ** 2) + spread) / seen.sum()
+        a = np.minimum(noise / (3 + seen @ (v**2 + share * b)), 1)
+        b = np.minimum(noise / (3 + seen.T @ (u**2 + share * a)), 1)
+    assert_allclose(expected.ridges[0], share * seen @ b, rtol=1e-4)
+    assert_allclose(expected.ridges[1], share * seen.T @ a, rtol=1e-4)
 
 
 def test_the_graphs_earn_their_keep_on_movielens():
     train, test = first_fold(cf_lrmc.load("ml-small"))
     test = test.to_frame()[["user", "item", "rating"]]
-    brief = {"max_iter": 30, "early_stopping": False}
+    brief = {"rank": 14, "max_iter": 30, "early_stopping": False, "network": False}
     assert (
         rmse(GraphCNN(**brief).fit(train), test)
         < rmse(GraphCNN(neighbors=0, **brief).fit(train), test) - 0.005
     )
+
+
+def test_the_network_reads_from_what_users_rated_how_kind_they_are(rng):
+    user = np.repeat(np.arange(600), 4)
+    item = user % 2 * 20 + rng.integers(20, size=2400)
+    item[::4] = 40 + rng.integers(5, size=600)  # only here do the two kinds meet
+    rating = 3 + (item >= 40) * (user % 2 * 2 - 1) + 0.3 * rng.standard_normal(2400)
+    frame = pd.DataFrame({"user": user, "item": item, "rating": rating})
+    held = (item >= 40) & (user < 100)
+    train = trainset(frame[~held].drop_duplicates(["user", "item"]), (0, 6))
+    brief = {"rank": 2, "max_iter": 30, "early_stopping": False, "neighbors": 0}
+    whole, without = (
+        rmse(GraphCNN(network=network, **brief).fit(train), frame[held])
+        for network in (True, False)
+    )
+    assert whole < 0.7 * without
+
+
+def test_features_tell_what_few_ratings_cannot_and_noise_costs_little(rng):
+    kinds = rng.integers(4, size=600)
+    user, item = np.divmod(rng.choice(60 * 600, 2400, replace=False), 600)
+    rating = 1.5 + kinds[item] + rng.standard_normal(2400)
+    train, test = split(pd.DataFrame({"user": user, "item": item, "rating": rating}))
+    test = test[test.item.isin(train.item)]
+
+    def score(column):
+        table = None if column is None else pd.DataFrame({"item": range(600), "kind": column})
+        algo = GraphCNN(rank=2, max_iter=30, early_stopping=False, item_features=table)
+        return rmse(algo.fit(trainset(train, (-5, 10))), test)
+
+    words, plain = np.array(["red", "green", "blue", "grey"]), score(None)
+    assert score(words[kinds]) < plain - 0.02
+    assert score(words[rng.permutation(kinds)]) == pytest.approx(plain, abs=0.01)
+
+
+def test_the_thread_count_changes_nothing():
+    data = cf_lrmc.load("synthetic")
+    one, two = (GraphCNN(max_iter=4, early_stopping=False, n_threads=n).fit(data) for n in (1, 2))
+    assert_array_equal(one.pu, two.pu)
+    assert_array_equal(one.qi, two.qi)
+
+
+def test_repeating_rounds_to_spare_memory_changes_nothing(monkeypatch):
+    algo, data = GraphCNN(max_iter=3, early_stopping=False), trainset(stars())
+    kept = algo.fit(data).pu
+    monkeypatch.setattr("cf_lrmc.graph.network.MOST_KEPT", 0)
+    assert_allclose(algo.fit(data).pu, kept, atol=1e-6)
+
+
+def test_a_full_pattern_tells_the_network_nothing(rng):
+    assert_allclose(pattern_inputs(observations(np.ones((9, 7)), np.float32), rng), 0, atol=0.01)
 
 
 def test_a_given_graph_pulls_friends_together():
