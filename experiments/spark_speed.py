@@ -1,4 +1,4 @@
-"""`cf_lrmc.spark.fit` beside MLlib's ALS, on 10 million made-up ratings and two executors."""
+"""`cf_lrmc.spark.fit` beside MLlib's ALS, on made-up ratings and events and two executors."""
 
 import os
 import sys
@@ -20,7 +20,10 @@ SETTINGS = {
     "spark.sql.shuffle.partitions": "8",
 }
 
-train, test = holdout(synthetic_frame(70_000, 10_000, 10_600_000), 0.01)
+SIZE = int(sys.argv[1]) if sys.argv[1:] else 5_000_000
+EVENT_RANK, EVENT_SWEEPS, REG, ALPHA = 64, 5, 100.0, 8.0
+
+train, test = holdout(synthetic_frame(SIZE // 150, 10_000, SIZE), 0.01)
 builder = SparkSession.builder.master("local-cluster[2,1,4096]").config(map=SETTINGS)
 with tempfile.TemporaryDirectory() as folder, builder.getOrCreate() as spark:
     train.to_parquet(f"{folder}/train.parquet", index=False, row_group_size=500_000)
@@ -34,7 +37,22 @@ with tempfile.TemporaryDirectory() as folder, builder.getOrCreate() as spark:
         scored = models[0].transform(pairs).toPandas().dropna()
         return [label, f"{took:.0f}", f"{rmse(scored.prediction, scored):.4f}"]
 
-    ours = measure(
-        "`cf_lrmc.spark.fit`", lambda frame: cf_lrmc.spark.fit(frame, cf_lrmc.ALS(tol=0))
-    )
+    cf_lrmc.spark.fit(ratings.limit(1000), cf_lrmc.ALS(max_iter=1))  # starts the Python workers
+    algo = cf_lrmc.ALS(rank=32, tol=0)
+    ours = measure("`cf_lrmc.spark.fit`", lambda frame: cf_lrmc.spark.fit(frame, algo))
+    print(f"{len(train):,} ratings, which also serve as events\n")
     print_table(["Rank 32, 10 sweeps", "Seconds", "RMSE"], [ours, measure("MLlib's ALS", peer.fit)])
+
+    events = ratings.selectExpr("user", "item", "1.0 AS weight")
+    algo = cf_lrmc.ImplicitALS(rank=EVENT_RANK, max_iter=EVENT_SWEEPS, reg=REG, alpha=ALPHA, tol=0)
+    # MLlib multiplies its penalty by each row's number of events.
+    peer.setParams(rank=EVENT_RANK, maxIter=EVENT_SWEEPS, regParam=REG / 150, alpha=ALPHA)
+    peer.setParams(implicitPrefs=True, ratingCol="weight")
+    fits = {
+        "`cf_lrmc.spark.fit`": lambda: cf_lrmc.spark.fit(events, algo),
+        "MLlib's implicit ALS": lambda: peer.fit(events),
+    }
+    print_table(
+        [f"Rank {EVENT_RANK}, {EVENT_SWEEPS} sweeps", "Seconds"],
+        [[label, f"{seconds(fit):.0f}"] for label, fit in fits.items()],
+    )

@@ -1,4 +1,4 @@
-"""`ALS` on a Spark cluster. Only `fit` and `load` are public."""
+"""`ALS` and `ImplicitALS` on a Spark cluster. Only `fit` and `load` are public."""
 
 from cf_lrmc.errors import import_extra
 

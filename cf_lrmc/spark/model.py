@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ from pyspark.sql.types import StructType
 
 from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.data.interactions import Interactions
-from cf_lrmc.data.scale import Scale
+from cf_lrmc.data.scale import Rounding
 from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.kernels.threads import using_threads
+from cf_lrmc.models.implicit import ImplicitModel
 from cf_lrmc.models.ratings import RatingModel
 from cf_lrmc.models.titles import Titles
 from cf_lrmc.models.trained import Provenance
@@ -25,7 +27,7 @@ from cf_lrmc.spark.ids import IdColumn, check_id_type, with_join_key
 from cf_lrmc.spark.scoring import BatchScorer, as_matrix
 from cf_lrmc.training.lists import ListOptions, train_lists
 
-VERSION = 1
+VERSION = 2
 # What a Recommender takes at its peak, while it learns what users choose.
 _BYTES_PER_RATING, _BYTES_PER_ROW = 70, 3000
 
@@ -38,10 +40,8 @@ class SparkModel:
 
     def __init__(self, users: DataFrame, items: Any, about: dict[str, Any]) -> None:
         self._users, self._items, self._about = users, items, about
-        self._scale, self._rounding = Scale(*about["scale"]), about["parameters"]["rounding"]
-        ids, vectors = items["item"].combine_chunks(), as_matrix(items["vector"])
-        scorer = BatchScorer(ids, vectors, about["mean"], self._scale, self._rounding)
-        self._scorer = users.sparkSession.sparkContext.broadcast(scorer)
+        self._parts = BatchScorer.of(items, about)
+        self._scorer = users.sparkSession.sparkContext.broadcast(self._parts)
 
     def transform(self, pairs: DataFrame, *, user: str = "user", item: str = "item") -> DataFrame:
         """Predict the rating of each row's user for its item.
@@ -59,7 +59,7 @@ class SparkModel:
 
         Raises:
             DataError: if a column is missing or repeated, or has a type such as an array.
-            ParameterError: if `pairs` comes from Spark Connect.
+            ParameterError: if the model is one of events, or `pairs` comes from Spark Connect.
 
         Examples:
             >>> pairs = spark.createDataFrame([("new", "new")], ["user", "item"])
@@ -67,6 +67,7 @@ class SparkModel:
             [Row(user='new', item='new', prediction=3.0)]
         """
         check_classic(pairs, DataFrame)
+        self._need_ratings("transform")
         pairs = pairs.drop("prediction")
         names, plain = pairs.columns, by_position(pairs)
         user, item = (
@@ -83,36 +84,43 @@ class SparkModel:
         scored = joined.mapInArrow(lambda rows: scorer.value.predict(rows, user, item), schema)
         return scored.toDF(*names, "prediction")
 
-    def recommend_all(self, n: int = 10, by: str = "rating") -> DataFrame:
-        """List the best items that each user has not rated.
+    def recommend_all(self, n: int = 10, by: str | None = None) -> DataFrame:
+        """List the best items that each user has not had.
 
         Args:
             n: the greatest length of a list.
-            by: the order, which must be "rating". For "relevance", use `to_recommender`.
+            by: the order. A model of ratings has "rating", its default, and after
+                `fit(..., relevance=True)` also "relevance". A model of events has only that.
 
         Returns:
-            The columns `user`, `rank` (from 1), `item`, `score` and `rating`, which is the score
-            clipped to the scale and rounded. Ids have the types that they had in training.
+            The columns `user`, `rank` (from 1), `item`, `score` and, from a model of ratings, the
+            predicted `rating`. Ids have the types that they had in training.
 
         Raises:
-            ParameterError: if `n` is below 1, or `by` is not "rating".
+            ParameterError: if `n` is below 1, or the model lacks the order `by`.
 
         Examples:
             >>> model.recommend_all(n=1).where("user = 'ann'").first().item
             'up'
         """
-        if by != "rating" or not isinstance(n, int) or n < 1:
+        if by is None:
+            by = "rating" if self._parts.ratings else "relevance"
+        if by not in ("rating", "relevance") or not isinstance(n, int) or n < 1:
+            raise ParameterError('Lists are by="rating" or by="relevance", and n is at least 1.')
+        if by == "rating":
+            self._need_ratings('by="rating"')
+        elif not self._parts.choices:
             raise ParameterError(
-                'On Spark, lists are by="rating" and n is at least 1. For lists by relevance, '
-                "which are better, use to_recommender()."
+                'For by="relevance", fit the model with relevance=True, or use to_recommender().'
             )
         scorer, (user, item) = self._scorer, self._about["id_types"]
-        schema = f"user {user}, rank long, item {item}, score double, rating double"
-        users = self._users.select("user", "vector", "seen")
-        return users.mapInArrow(lambda rows: scorer.value.recommend(rows, n), schema)
+        schema = f"user {user}, rank long, item {item}, score double"
+        schema += ", rating double" if self._parts.ratings else ""
+        users = self._users.drop("ratings")
+        return users.mapInArrow(lambda rows: scorer.value.recommend(rows, n, by), schema)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the model and its ratings as Parquet files, for `cf_lrmc.spark.load`.
+        """Write the model and its ratings or events as Parquet files, for `cf_lrmc.spark.load`.
 
         Args:
             folder: a new folder on any file system that Spark can write to.
@@ -127,7 +135,8 @@ class SparkModel:
         """
         session, folder = self._users.sparkSession, os.fspath(folder)
         self._users.write.parquet(f"{folder}/users")
-        schema = f"item {self._about['id_types'][1]}, vector array<float>"
+        vectors = ", ".join(f"{name} array<float>" for name in self._items.column_names[1:])
+        schema = f"item {self._about['id_types'][1]}, {vectors}"
         session.createDataFrame(self._items, schema).write.parquet(f"{folder}/items")
         # Last, so that a folder without it is known to be unfinished.
         about = json.dumps(self._about | {"version": VERSION})
@@ -136,7 +145,7 @@ class SparkModel:
         )
 
     def to_recommender(self, titles: Titles | None = None, max_bytes: float = 8e9) -> Recommender:
-        """Collect the model and its ratings on the driver.
+        """Collect the model and its data on the driver, and train a reranker there.
 
         Args:
             titles: the title of each item, by its id.
@@ -164,23 +173,40 @@ class SparkModel:
             )
         users = self._users.toArrow().sort_by("user")
         counts = pc.list_value_length(users["seen"]).to_numpy()
-        ratings = Interactions(
+        table = Interactions(
             IdColumn(users["user"]).ids,
             IdColumn(self._items["item"]).ids,
             np.repeat(np.arange(len(users), dtype=np.int32), counts),
             np.array(pc.list_flatten(users["seen"])),
             np.array(pc.list_flatten(users["ratings"]), np.float64),
-            self._scale,
+            self._parts.ratings and self._parts.ratings.scale,
             titles={} if titles is None else dict(titles.items()),
         )
-        left, right = as_matrix(users["vector"]), as_matrix(self._items["vector"])
-        factors = LowRank(left[:, :-1].copy(), right[:, :-1].copy())
-        model = RatingModel.of(ratings, about["mean"], (left[:, -1], right[:, -1]), factors)
-        provenance, seed = Provenance("als", parameters), parameters.get("random_state") or 0
-        options = ListOptions().settled(ratings)
+        name, chosen = ("als", {}) if table.scale else ("implicit-als", about["choices"])
+        provenance = Provenance(name, parameters | chosen)
+        options, seed = ListOptions().settled(table), parameters.get("random_state") or 0
         with using_threads(None):
-            trained = train_lists(ratings, (model, self._rounding), provenance, options, seed)
+            trained = train_lists(table, self._collected(users, table), provenance, options, seed)
         return Recommender(Lister(trained))
+
+    def _collected(
+        self, users: Any, table: Interactions
+    ) -> tuple[RatingModel, Rounding] | ImplicitModel:
+        if ratings := self._parts.ratings:
+            left, right = as_matrix(users["vector"]), ratings.vectors
+            factors = LowRank(left[:, :-1].copy(), right[:, :-1].copy())
+            model = RatingModel.of(table, ratings.mean, (left[:, -1], right[:, -1]), factors)
+            return model, ratings.rounding
+        choices, left = self._parts.choices, as_matrix(users["choices"]).astype(np.float32)
+        assert choices
+        return replace(choices, factors=LowRank(left, choices.factors.right))
+
+    def _need_ratings(self, purpose: str) -> None:
+        if not self._parts.ratings:
+            raise ParameterError(
+                f"{purpose} needs a model of ratings, and this one knows only who has which item. "
+                "Use recommend_all(), or fit cf_lrmc.ALS() to ratings."
+            )
 
 
 def load(session: SparkSession, folder: str | os.PathLike[str]) -> SparkModel:

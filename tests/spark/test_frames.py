@@ -1,6 +1,7 @@
 """Odd names, types and sources, on one local core."""
 
 import doctest
+import json
 
 import numpy as np
 import pandas as pd
@@ -149,6 +150,39 @@ def test_large_floats_get_a_warning_and_both_zeros_are_one_id(spark):
 def test_unusable_ids_are_refused_before_training(spark, user, cause):
     with pytest.raises(cf_lrmc.DataError, match=cause):
         fit(spark.sql(f"SELECT {user} user, 1 item, 1 rating"))
+
+
+def test_events_are_fitted_saved_and_collected(spark, tmp_path):
+    log = pd.concat([RATINGS, RATINGS[:5], RATINGS[:1].assign(item=99, rating=0)])
+    algo = cf_lrmc.ImplicitALS(rank=2, reg=1, alpha=2, max_iter=2)
+    with pytest.warns(cf_lrmc.DataWarning, match="Skipped 1 of the rows, which have no weight"):
+        model = cf_lrmc.spark.fit(spark.createDataFrame(log), algo, weight="rating")
+    model.save(tmp_path / "model")
+    loaded = cf_lrmc.spark.load(spark, tmp_path / "model")
+    lists = loaded.recommend_all(2).toPandas()
+    assert list(lists) == ["user", "rank", "item", "score"]
+    pd.testing.assert_frame_equal(lists, model.recommend_all(2).toPandas())
+    local = loaded.to_recommender().recommend_all(2)  # too little data for a reranker
+    assert lists.sort_values(["user", "rank"]).item.tolist() == local.item.tolist()
+    with pytest.raises(ValueError, match="needs a model of ratings"):
+        model.recommend_all(by="rating")
+    with pytest.raises(ValueError, match="weight= alone"):
+        cf_lrmc.spark.fit(spark.createDataFrame(log), algo, rating="rating")
+
+
+def test_a_marker_for_no_rating_is_skipped(spark):
+    frame = spark.createDataFrame(pd.concat([RATINGS, RATINGS[:1].assign(item=99, rating=-1)]))
+    with pytest.warns(cf_lrmc.DataWarning, match="Skipped 1"):
+        model = fit(frame, missing=-1)
+    with pytest.raises(ValueError, match="relevance=True"):
+        model.recommend_all(by="relevance")
+
+
+@pytest.mark.parametrize("name", ["spark-2", "spark-2-events"])
+def test_folders_of_format_2_open(spark, name):
+    then = pd.DataFrame(json.loads((STORED / f"{name}.json").read_text())["lists"])
+    lists = cf_lrmc.spark.load(spark, STORED / name).recommend_all(2, by="relevance").toPandas()
+    pd.testing.assert_frame_equal(lists.sort_values(["user", "rank"], ignore_index=True), then)
 
 
 def test_a_checkpoint_folder_is_used(spark, tmp_path):
