@@ -24,7 +24,7 @@ from cf_lrmc.training.recipe import Fit, fit_regularised
 
 # The rank and the sweeps, from this many ratings per user or item on. With the bias, each rank
 # fills a whole number of SIMD registers. Sparse data mixes more slowly.
-_DEFAULTS = {0: (3, 200), 1.5: (7, 400), 4: (15, 400), 16: (31, 200)}
+_DEFAULTS = {0: (3, 200), 1.5: (7, 400), 4: (15, 400), 16: (31, 200), 64: (31, 100)}
 _MOST_LEVEL_CELLS = 300_000
 
 
@@ -38,7 +38,7 @@ class BayesianMF(Plugin, solvers.BayesianMF):  # type: ignore[misc]  # its featu
     Args:
         rank: the latent dimensions of each draw. None takes 3 to 31, by how many ratings there
             are for each user and item.
-        max_iter: the number of sweeps. None takes 200 or 400, likewise.
+        max_iter: the number of sweeps. None takes 100 to 400, likewise.
         rounding: "none", "integer", the "nearest" level of the scale, or its most probable one,
             the "mode".
     """

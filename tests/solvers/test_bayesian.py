@@ -9,6 +9,7 @@ from cf_lrmc.core.low_rank import LowRank
 from cf_lrmc.solvers.bayesian import side
 from cf_lrmc.solvers.bayesian.average import Average
 from cf_lrmc.solvers.bayesian.bayesian_mf import draw_noise
+from cf_lrmc.solvers.bayesian.preconditioner import Preconditioner
 from tests.helpers import observations, planted
 
 GAPPY = planted((9, 8), 2, 0.8, noise=0.3)[1]
@@ -56,6 +57,16 @@ def test_link(sides, monkeypatch):
     mean = spread @ FEATURES.T @ (rows.draw - rows.centre)
     draws = [rows.draw_link() or rows.link.ravel() for _ in range(DRAWS)]
     assert_normal(draws, mean.ravel(), np.kron(spread, inv(rows.precision)))
+
+
+def test_the_preconditioner_removes_the_few_large_eigenvalues(rng):
+    shared = rng.random((300, 5))
+    matrix = 50 * shared @ shared.T + np.diag(rng.uniform(1, 2, 300))
+    diagonal = np.diag(matrix)[:, None]
+    inverse = Preconditioner.of(matrix.dot, diagonal, rng)
+    values = np.linalg.eigvals(inverse(matrix)).real
+    assert np.linalg.cond(matrix / diagonal) > 5000
+    assert 0 < values.max() < 500 * values.min()
 
 
 def test_precision_and_centre(sides):

@@ -9,8 +9,9 @@ from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.regression import Covariates, Regression, ratios
 from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.kernels.ridge import draw_rows
+from cf_lrmc.solvers.bayesian.preconditioner import Preconditioner
 
-LINK_STEPS = 6
+LINK_STEPS = 4
 # The shape and rate of the Gamma prior on a row's weight.
 WEIGHT_PRIOR = 6.0
 # A weight learnt from a handful of entries acts as a heavy-tailed likelihood, which follows the
@@ -115,16 +116,17 @@ class Side:
     def draw_link(self) -> None:
         """Solve (F'F + ridge I) link = F'(x - centre + E1) + sqrt(ridge) E2, from the last one."""
         self._draws += 1
-        if self._draws in _LEARNING_SWEEPS and not self._is_pattern.all():
-            self._learn_group_ridges()
+        if self._draws in _LEARNING_SWEEPS:
+            if not self._is_pattern.all():
+                self._learn_group_ridges()
+            self._precondition = self._preconditioner()
         root, ridge = self._covariance_root(), self._ridges()
         perturbed = self.draw - self.centre + self._normal(len(self.draw)) @ root
         descent = self._from_rows(perturbed - self._linked) - ridge * self.link
         descent += np.sqrt(ridge) * self._normal(len(self.link)) @ root
         direction, previous = np.zeros_like(descent), np.ones(descent.shape[1], descent.dtype)
-        diagonal = np.where(self._is_used, self._feature_squares + ridge, np.inf)
         for step in range(LINK_STEPS):  # conjugate gradients, for all columns at once
-            scaled = descent / diagonal
+            scaled = self._precondition(descent)
             slope = np.einsum("ij,ij->j", descent, scaled)
             direction = scaled + ratios(slope, previous) * direction
             change = self._to_rows(direction)
@@ -151,6 +153,14 @@ class Side:
         self._is_used = (self._is_pattern | is_known)[:, None]
         self.link = self.link * self._is_used
         self._linked = self._to_rows(self.link)
+
+    def _preconditioner(self) -> Preconditioner:
+        """It leaves the rows of the link that are not used at zero."""
+        ridge = self._ridges()
+        diagonal = np.where(self._is_used, self._feature_squares + ridge, np.inf)
+        return Preconditioner.of(
+            lambda link: self._from_rows(self._to_rows(link)) + ridge * link, diagonal, self._rng
+        )
 
     def _ridges(self) -> Floats:
         """A column, with the ridge on each row of the link."""
