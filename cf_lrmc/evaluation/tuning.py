@@ -21,7 +21,7 @@ from cf_lrmc.evaluation.splits import Folds, Given, Split, make_folds
 from cf_lrmc.evaluation.top_k import DEFAULT_K
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.registry import find_algorithm
-from cf_lrmc.plugins.search_space import FORMER_DEFAULTS, Range, search_space
+from cf_lrmc.plugins.search_space import ABLATIONS, FORMER_DEFAULTS, Range, search_space
 
 Metric = Literal["rmse", "ndcg", "recall", "precision"]
 
@@ -117,17 +117,12 @@ class Search:
 
         outer = make_folds(table, plan.split, _TEST_PARTS, 1 / _TEST_PARTS, plan.seed)
         train, test = next(iter(outer))
-        self._algo, self._fixed, self._final = (
-            algo,
-            dict(fixed),
-            Given(train, test, "", outer.horizon, outer.new),
-        )
+        self._algo, self._fixed = algo, dict(fixed)
+        self._final = Given(train, test, "", outer.horizon, outer.new)
         self._folds = make_folds(train, plan.split, plan.folds, 1 / _TEST_PARTS, plan.seed)
         self._space = {k: v for k, v in search_space(type(algo)).items() if k not in fixed}
 
-        # Stored journals are found by this text, so it must not change.
-        former = {k: v for k, v in FORMER_DEFAULTS.get(algo.name, {}).items() if k not in fixed}
-        identity = repr((table.digest, describe(algo) | former, self._space, plan.folds, plan.seed))
+        identity = repr((table.digest, *_as_stored(algo, fixed), plan.folds, plan.seed))
         if (self.metric, plan.split) != ("rmse", "random"):
             identity += repr((self._score_name, plan.split))
         identity += _features_digest(with_features(table, algo.item_features, algo.user_features))
@@ -192,6 +187,14 @@ class Search:
     def _score(self, chosen: Mapping[str, Any], folds: Folds) -> Result:
         algo = type(self._algo)(**parameters(self._algo) | dict(chosen))
         return next(cross_validate({algo.name: algo}, folds, self._top_k))
+
+
+def _as_stored(algo: Any, fixed: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The parameters and their ranges. Stored journals are found by these, so they must stay."""
+    former = {k: v for k, v in FORMER_DEFAULTS.get(algo.name, {}).items() if k not in fixed}
+    given = {k: v for k, v in describe(algo).items() if not (k in ABLATIONS and v)} | former
+    space = search_space(type(algo), as_stored=True)
+    return given, {name: each for name, each in space.items() if name not in fixed}
 
 
 def _features_digest(table: Interactions) -> str:

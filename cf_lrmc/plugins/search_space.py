@@ -11,9 +11,11 @@ _REACH = 4
 _RANKS = 2, 64
 # These default to a search of their own, so they have no number to centre a range on.
 _IMPLICIT = {"rank": (16, 512), "reg": (1.0, 1000.0), "alpha": (0.5, 200.0)}
-# Numbers that have given way to a default of None. Ranges centre on them, and stored searches are
-# found by them.
-FORMER_DEFAULTS = {"als": {"reg": RATINGS_REG}}
+# Defaults of the first release. Stored searches are found by them, and where the default has
+# become None, its range centres on them.
+FORMER_DEFAULTS = {"als": {"reg": RATINGS_REG}, "graph-cnn": {"reg": 0.1}}
+# Turning these off shows what a part of a method does, so they are not worth a search.
+ABLATIONS = "network", "truncate"
 
 
 class Range(NamedTuple):
@@ -26,15 +28,17 @@ class Range(NamedTuple):
         return f"{self.low:.3g} to {self.high:.3g}"
 
 
-def search_space(cls: type[Any]) -> dict[str, Range | list[Any]]:
+def search_space(cls: type[Any], as_stored: bool = False) -> dict[str, Range | list[Any]]:
     """The rank, the algorithm's own choices, and its own positive numbers around their defaults."""
     if not issubclass(cls, Plugin):
         return {name: Range(*ends) for name, ends in _IMPLICIT.items()}
     space: dict[str, Range | list[Any]] = {"rank": Range(*_RANKS)}
-    common = annotations(Solver) | annotations(Plugin)
-    for name, default in (parameters(cls()) | FORMER_DEFAULTS.get(cls.name, {})).items():
-        if name in common:
+    common, former = annotations(Solver) | annotations(Plugin), FORMER_DEFAULTS.get(cls.name, {})
+    for name, default in parameters(cls()).items():
+        if name in common or name in ABLATIONS:
             continue
+        if as_stored or default is None:
+            default = former.get(name, default)
         if isinstance(default, bool):
             space[name] = [False, True]
         elif get_origin(annotation := annotations(cls)[name]) is Literal:

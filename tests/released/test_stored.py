@@ -7,10 +7,14 @@ import json
 import shutil
 
 import mlflow
+import optuna
 import pandas as pd
 from pandas.testing import assert_frame_equal
 
 import cf_lrmc.spark
+from cf_lrmc.data.interactions import table_of
+from cf_lrmc.evaluation.journal import Journal
+from cf_lrmc.evaluation.tuning import Plan, Search
 from tests.helpers import ROOT
 from tests.released.calls import assert_accepts
 
@@ -36,6 +40,15 @@ def test_a_tuning_journal_resumes(cli):
     for key in ("trials", "search_rmse", "parameters"):
         assert now[key] == then[key]
     assert json.loads(cli(*tune, "--json", "--seconds", 1e-9).out)[0]["trials"] == 4
+
+
+def test_each_algorithm_finds_its_stored_search(tmp_path):
+    stored, table = answers("journal-1-studies"), table_of(cf_lrmc.load(STORED / "ratings-1.csv"))
+    for name in stored:
+        algo = cf_lrmc.algorithms()[name.rpartition("-")[0]]()
+        Search(algo, {}, table, Plan(), tmp_path / "journal")
+    journal = optuna.storages.JournalStorage(Journal(tmp_path / "journal"))
+    assert optuna.get_all_study_names(journal) == stored
 
 
 def test_a_logged_model_predicts_and_lists():

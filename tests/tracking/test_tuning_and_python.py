@@ -41,7 +41,8 @@ def test_tuning_beats_the_default_on_ratings_that_no_trial_saw(cli, mlflow_clien
 
     monkeypatch.setattr(comparison, "_score", watch)
     monkeypatch.setattr(comparison, "_compile", lambda algo: None)
-    status, out, _ = cli(*TUNE, "--trials", "8", "--param", "max_iter=20", "--experiment", "tuned")
+    fixed = "--param", "max_iter=20,reg=0.1"  # under which the default rank is far too high
+    status, out, _ = cli(*TUNE, "--trials", "8", *fixed, "--experiment", "tuned")
     (row,), runs = json.loads(out), runs_of(mlflow_client, "tuned")
     assert (status, len(runs), row["parameters"]["max_iter"]) == (0, 9, 20)
     assert row["test_rmse"] < row["default_test_rmse"]
