@@ -11,13 +11,19 @@ from cf_lrmc.models.trained import TrainedModel
 _HALF_TRUSTED = 10
 _NEW_ITEM_USERS = 3  # factors that come from features are trusted like those from so many users
 _TASTE_SHARE = 0.25
+_FAINT = 0.03  # a factor with squares below this share of the penalty is not scaled up in full
 
 
 class Similarity:
-    """The cosine of two items' factors, discounted where the second has few users."""
+    """The cosine of two items' whitened factors, discounted where the second has few users."""
 
     def __init__(self, model: TrainedModel) -> None:
-        self._directions = unit_rows(model.implicit.factors.right)
+        implicit, factors = model.implicit, model.implicit.factors.right
+        if implicit.tilt is None:  # or the first few, which mostly say what is popular, would rule
+            factors = factors / np.sqrt(
+                implicit.squares[: factors.shape[1]] + _FAINT * implicit.reg
+            )
+        self._directions = unit_rows(factors)
         if model.ratings:
             tastes = _TASTE_SHARE**0.5 * unit_rows(model.ratings.model.factors.right)
             self._directions = np.hstack([(1 - _TASTE_SHARE) ** 0.5 * self._directions, tastes])
