@@ -25,6 +25,8 @@ class SparseStack(NamedTuple):
     values: Floats
     masks: Floats
     squared: Floats
+    blend: Floats  # what each channel says for a candidate
+    most_links: int  # from one item, in all the matrices
 
 
 class _Sums(NamedTuple):
@@ -37,29 +39,36 @@ class _Sums(NamedTuple):
 
 
 def sparse_signals(
-    out: Floats,
     candidates: Ints,
-    open_places: slice,
+    places: tuple[int, int, int],
     history: tuple[Ints, Ints, Floats],
     seen: tuple[Ints, Ints, Ints],
+    ranking: Ints,
     stack: SparseStack,
-    blend: Floats,
-) -> None:
-    """Fill the open places with more candidates, and write each one's sums to `out[user]`.
+) -> Floats:
+    """Fill two runs of `places` with more candidates, and return users x channels x candidates.
 
-    The history has a line of weights for each entry, and the sums a row for each channel. The new
-    candidates are the unseen ones that lead a blend of the channels, each scaled to length 1. A
-    candidate that came before is replaced by -1.
+    The history has a line of weights for each entry. The first run gets the unseen items that lead
+    `ranking`. The second gets the unseen ones that lead a blend of the channels, each scaled to
+    length 1. A candidate that came before is replaced by -1.
     """
     size = (len(stack.indptr) - 1) // len(stack.masks)
     sums = _Sums(
-        aligned_zeros(size + 1, CHANNELS, np.float32),
+        aligned_zeros(min(size, len(history[1]) * stack.most_links) + 1, CHANNELS, np.float32),
         np.empty(size + 1, np.int32),
         *np.zeros((2, size), np.int32),
     )
-    places = open_places.start, open_places.stop
-    scratch = np.empty(CHANNELS, np.float32), np.empty(places[1] - places[0], np.float32)
-    _sparse_signals(out, candidates, *places, *history, *seen, stack, blend, sums, *scratch)
+    out = np.empty((len(candidates), int(stack.masks.sum()), candidates.shape[1]), np.float32)
+    scratch = np.empty(CHANNELS, np.float32), np.empty(places[2] - places[1], np.float32)
+    _sparse_signals(out, candidates, *places, *history, *seen, ranking, stack, sums, *scratch)
+    return out
+
+
+def dense_signals(vectors: Floats, space: Floats, candidates: Ints) -> Floats:
+    """out[user, k] = space[candidates[user]] @ vectors[k, user]. No candidate may be -1."""
+    out = np.empty((len(candidates), len(vectors), candidates.shape[1]), np.float32)
+    _dense_signals(out, vectors, space, candidates)
+    return out
 
 
 @inlined
@@ -87,6 +96,7 @@ def _spread(sums: _Sums, stack: SparseStack, items: Ints, weights: Floats) -> in
 def _sparse_signals(
     out: Floats,
     candidates: Ints,
+    first_ranked: int,
     first_open: int,
     last_open: int,
     indptr: Ints,
@@ -95,8 +105,8 @@ def _sparse_signals(
     seen_starts: Ints,
     seen_ends: Ints,
     seen: Ints,
+    ranking: Ints,
     stack: SparseStack,
-    blend: Floats,
     sums: _Sums,
     scales: Floats,
     scores: Floats,
@@ -106,6 +116,12 @@ def _sparse_signals(
         reached = _spread(sums, stack, items[first:last], weights[first:last])
         for k in range(seen_starts[user], seen_ends[user]):
             sums.marks[seen[k]] = _SEEN
+        place = first_ranked
+        for item in ranking:
+            if place == first_open:
+                break
+            if not sums.marks[item]:
+                chosen[place], place = item, place + 1
         for place in range(first_open):
             if chosen[place] >= 0:
                 item = chosen[place]
@@ -117,7 +133,7 @@ def _sparse_signals(
             squares += line * line
         store(scales, 0, squares)
         for channel in range(CHANNELS):
-            scales[channel] = blend[channel] / np.sqrt(scales[channel] + np.float32(1e-30))
+            scales[channel] = stack.blend[channel] / np.sqrt(scales[channel] + np.float32(1e-30))
         best = chosen[first_open:last_open]
         for place in range(len(best)):
             scores[place], best[place] = 0, -1
@@ -153,8 +169,7 @@ def project_histories(
 
 
 @kernel
-def dense_signals(out: Floats, vectors: Floats, space: Floats, candidates: Ints) -> None:
-    """out[user, k] = space[candidates[user]] @ vectors[k, user]. No candidate may be -1."""
+def _dense_signals(out: Floats, vectors: Floats, space: Floats, candidates: Ints) -> None:
     for user in range(len(candidates)):
         for start in range(0, candidates.shape[1], 32):  # which stay in the first-level cache
             for k in range(len(vectors)):

@@ -42,6 +42,10 @@ class Histories(NamedTuple):
         pattern = Pattern(indptr, self.pattern.indices[at], (len(rows), self.pattern.shape[1]))
         return Histories(pattern, self.values[at], self.counts[at], self.ages[at])
 
+    def steps(self) -> Ints:
+        """How many of the user's items came after each."""
+        return np.arange(len(self.values)) - self.pattern.indptr[:-1].repeat(self.pattern.counts)
+
     def matrix(self, values: Floats) -> Observations:
         """With these values, on a pattern that keeps no caches alive."""
         indptr, indices, shape = self.pattern.indptr, self.pattern.indices, self.pattern.shape

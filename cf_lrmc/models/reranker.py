@@ -1,12 +1,13 @@
 """What the second stage holds: how items relate, and a network that weighs the signals."""
 
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.regression import Placement
-from cf_lrmc.kernels.jit import Floats
+from cf_lrmc.kernels.jit import Floats, Ints
 
 Horizon = Literal["next", "later", "any"]
 
@@ -106,12 +107,17 @@ class Network(NamedTuple):
 
     def logits(self, signals: Floats) -> Floats:
         """From users x signals x candidates, which are clipped in place."""
-        for at, name in enumerate(self.inputs):
-            if name.startswith("user/"):
-                signals[:, at] = signals[:, at, :1].clip(*self.ranges[at])
+        if len(at := _of_user(self.inputs)):
+            low, high = self.ranges[at].T[..., None]
+            signals[:, at] = np.minimum(np.maximum(signals[:, at, :1], low), high)
         units = self.hidden @ signals
         units += self.offsets[:, None]
         return np.asarray(self.linear @ signals + self.outputs @ np.maximum(units, 0, out=units))
+
+
+@cache
+def _of_user(inputs: tuple[str, ...]) -> Ints:
+    return np.flatnonzero([name.startswith("user/") for name in inputs])
 
 
 class FeaturePart(NamedTuple):

@@ -7,8 +7,8 @@ items arrive. Their names and meanings are part of the model file's format.
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
+from cf_lrmc.kernels.content import Profiling
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.signals import dense_signals
 from cf_lrmc.kernels.top_n import ItemPanels, top_n
@@ -36,7 +36,7 @@ class NewItemStage:
         self._vectors, self._popularity = vectors, popularity
 
     def candidates(
-        self, users: Profiles, taste: Taste, profiles: dict[str, csr_array]
+        self, users: Profiles, taste: Taste, profiles: Profiling
     ) -> tuple[Ints, dict[str, Floats]]:
         """A row of items for each user, with -1 for none. It may hold the user's own items."""
         content, none = self._content, np.zeros(len(users.rows), np.int32)
@@ -47,32 +47,26 @@ class NewItemStage:
         )
         items = np.where(best >= 0, content.new[best], -1).astype(np.int32)
         if len(allowed) > _FROM_FACTORS:
-            items = np.hstack(
-                [items, content.nearest_new(profiles["content/rarest"], _FROM_CONTENT)]
-            )
+            items = np.hstack([items, content.nearest_new(profiles, _FROM_CONTENT)])
             items.sort(axis=1)
             items[:, 1:][items[:, 1:] == items[:, :-1]] = -1
-        shown = np.maximum(items, 0)
+        codes = np.maximum(items, 0)
 
-        squares, fits = (
-            self._implicit.squares,
-            np.empty((len(items), 1, items.shape[1]), np.float32),
-        )
-        dense_signals(fits, taste.factors[None], self._vectors, shown)
-        fit, lengths = fits[:, 0], self._lengths[shown]
+        fit = dense_signals(taste.factors[None], self._vectors, codes)[:, 0]
+        squares, lengths = self._implicit.squares, self._lengths[codes]
         reach = np.sqrt((taste.factors**2 * squares).sum(axis=1, keepdims=True)) + 1e-9
         counts = np.maximum(taste.history.pattern.counts, 1).astype(np.float32)[:, None]
-        signals = content.signals(profiles, shown) | {
+        signals = content.signals(profiles, codes) | {
             "fit": _root(fit),
             "fit/share": _root(fit / reach),
             "fit/cosine": _root(fit / reach / lengths),
             "length": np.log(lengths),
-            "features": np.log1p(np.diff(content.matrix.indptr)[shown], dtype=np.float32),
-            "popularity": self._popularity[shown],
+            "features": np.log1p(content.matrix.pattern.counts[codes], dtype=np.float32),
+            "popularity": self._popularity[codes],
             "user/items": np.log(counts),
         }
         if self._likes and users.ratings:
-            signals["like"] = log_like(users, shown, self._likes)
+            signals["like"] = log_like(users, codes, self._likes)
         return items, signals
 
     @cached_property

@@ -16,8 +16,7 @@ def add_own_items(
     if items.shape[1] == first:
         return dict.fromkeys(OWN, np.zeros((1, 1), np.float32))
     pattern, owners, room = history.pattern, history.pattern.rows(), items.shape[1] - first
-    steps = np.arange(len(owners)) - pattern.indptr[owners]
-    counts, is_timed = np.log(history.counts), horizon != "any"
+    steps, counts, is_timed = history.steps(), np.log(history.counts), horizon != "any"
     most = np.ones(len(items), np.float32)
     np.maximum.at(most, owners, history.counts)
     order = np.lexsort((is_timed * np.log1p(steps) / 4 - counts - opinions.strengths, owners))

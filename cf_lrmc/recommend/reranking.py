@@ -125,6 +125,7 @@ class NewItemScorer:
         taste, cold = found.taste, found.is_cold[:, None]
         stand_ins = np.where(found.is_blank[:, None], self._average, found.vectors)
         taste = taste._replace(factors=np.where(cold, stand_ins, taste.factors))
+        assert found.profiles
         items, signals = self._stage.candidates(users, taste, found.profiles)
         logits = self._network.logits(stacked(signals, self._network.inputs, items.shape))
         # The network has never seen an empty history, and a stranger is best served by known items.

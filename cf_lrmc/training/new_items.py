@@ -34,7 +34,7 @@ from cf_lrmc.training.network import Examples, first_network, train_network
 from cf_lrmc.training.placements import with_placements
 from cf_lrmc.training.tasks import Task, wanted_pairs
 
-_MOST_USERS, _JUDGED_USERS, _PLACES, _FEWEST_HITS = 6000, 512, 10, 20
+_MOST_USERS, _VALIDATION_USERS, _PLACES, _FEWEST_HITS = 6000, 512, 10, 20
 # New items get at least this much of their share of the catalogue in lists, and at most all of it.
 _LEAST_EXPOSURE = 0.4
 # About this share of the known items that a user picks are among their candidates.
@@ -58,7 +58,7 @@ def with_feature_part(
     part = FeaturePart(
         task.lessons.scales, task.lessons.popularity(model.popularity), network, offset
     )
-    users = rng.permutation(len(model.users))[:_JUDGED_USERS]
+    users = rng.permutation(len(model.users))[:_VALIDATION_USERS]
     reranker = model.reranker._replace(features=part)
     model = placed(replace(model, reranker=reranker))
     assert model.reranker
@@ -94,8 +94,8 @@ def _learn_network(log: Log, task: Task, rng: np.random.Generator) -> tuple[Netw
     else:
         others = wanted.with_values(wanted.values * ~fitted.content.is_new[wanted.csr[1]])
     users = rng.permutation(np.flatnonzero(train.pattern.counts))
-    judged, rest = users[:_JUDGED_USERS], users[_JUDGED_USERS:]
-    users = np.append(judged, rest[wanted.pattern.counts[rest] > 0])[:_MOST_USERS]
+    validation, rest = users[:_VALIDATION_USERS], users[_VALIDATION_USERS:]
+    users = np.append(validation, rest[wanted.pattern.counts[rest] > 0])[:_MOST_USERS]
     profiles, sums = Profiles(users, train.seen(), train, None, fitted.ratings), others.row_sums()
     blocks = [
         _examples(fitted, profiles._replace(rows=rows), wanted, sums, names, task)
@@ -106,8 +106,8 @@ def _learn_network(log: Log, task: Task, rng: np.random.Generator) -> tuple[Netw
         kept = gains.any(axis=1)
         examples = Examples(signals[kept], gains[kept], [listed[kept]])
         network, offset = _against_known(train_network(names, examples, rng, _FIRST_WEIGHTS))
-    logits = network.logits(signals[: len(judged), :-1, :-1].transpose(0, 2, 1).copy()) + offset
-    return network, offset, np.where(listed[: len(judged), :-1], logits, -np.inf)
+    logits = network.logits(signals[: len(validation), :-1, :-1].transpose(0, 2, 1).copy()) + offset
+    return network, offset, np.where(listed[: len(validation), :-1], logits, -np.inf)
 
 
 class _Fitted(NamedTuple):
