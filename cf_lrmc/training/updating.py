@@ -40,6 +40,7 @@ def with_changes(
     if items is None and users is None:
         return table
     ids = _extended(model.users, table.users), _extended(model.items, table.items)
+    options = replace(options or ReadOptions(), new_ids=True)
     described = with_features(replace(table, users=ids[0], items=ids[1]), items, users, options)
     return replace(described, users=table.users, items=table.items)
 

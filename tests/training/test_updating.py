@@ -144,6 +144,15 @@ def test_features_alone(rated):
     assert len(newer.recommend("nobody", where={"colour": "green"})) == 9
 
 
+def test_a_few_new_items_are_no_surprise_but_a_whole_other_catalogue_is(rated):
+    def table(count):
+        return pd.DataFrame({"item": [f"new{k}" for k in range(count)], "colour": "gold"})
+
+    assert "new1" in rated[0].updated(item_features=table(3).assign(price=[1, 2, 3])).items
+    with pytest.warns(cf_lrmc.DataWarning, match="None of the 500 items"):
+        rated[0].updated(item_features=table(500).assign(price=range(500)))
+
+
 def test_what_cannot_be_taken_in_is_named(rated):
     rec, new = rated
     with pytest.raises(cf_lrmc.DataError, match="needs ratings"):

@@ -91,7 +91,8 @@ def _from_frame(frame: pd.DataFrame, role: str, known: Ids, options: ReadOptions
         read_feature(str(name), cells, options.decimal, options.dayfirst)
         for name, cells in frame.items()
     )
-    return Features(ids, tuple(columns), _report(ids, known, role, written.name), frame)
+    report = _report(ids, known, role, written.name, options.new_ids)
+    return Features(ids, tuple(columns), report, frame)
 
 
 def _split_off_ids(
@@ -208,10 +209,12 @@ def _joined(cells: Any) -> list[Any]:
     return [each for cell in lists for each in (cell if isinstance(cell, COLLECTIONS) else [cell])]
 
 
-def _report(ids: Ids, known: Ids, role: str, column: object) -> str:
+def _report(ids: Ids, known: Ids, role: str, column: object, may_be_new: bool) -> str:
     shared = int(np.count_nonzero(known.codes(ids.raw) != UNKNOWN))
     place = "the index" if column is None else f"column {column!r}"
-    if len(known) and shared < _FEW * min(len(known), len(ids)):
+    # A table of new ids that rivals the whole catalogue is more likely to have the wrong ones.
+    is_addition = may_be_new and len(ids) < len(known) / 2
+    if not is_addition and shared < _FEW * min(len(known), len(ids)):
         warn(
             f"{f'Only {shared:,}' if shared else 'None'} of the {len(ids):,} {role}s in {place} of "
             f"the features are in the data: it has {ids.raw[0]!r}, and the data {known.raw[0]!r}. "

@@ -32,6 +32,7 @@ class ReadOptions:
     event: Column = None
     weights: Mapping[Any, float] | None = None
     by_id: bool = False  # a table that describes items or users, with a row for each
+    new_ids: bool = False  # it is no surprise if the data has none of that table's ids
     # Paths or catalogue names, from the command line.
     item_features: str | None = None
     user_features: str | None = None
