@@ -6,7 +6,7 @@ one is simply made again, and gives the same numbers.
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -60,7 +60,7 @@ class Census:
             counts[pc.index_in(each.items, items).to_numpy()] += each.item_counts
         lengths, users = np.hstack([each.user_tally for each in summaries])
         lengths, places = np.unique(lengths, return_inverse=True)
-        tally, size = Tally(lengths, np.bincount(places, users)), int(counts.sum())
+        tally, size = Tally(lengths, np.bincount(places, users).astype(float)), int(counts.sum())
         mean = sum(each.total for each in summaries) / size
         spread = math.sqrt(max(sum(each.squares for each in summaries) / size - mean**2, 0)) or 1.0
         checksums = frozenset(each.checksum for each in summaries)
@@ -72,10 +72,6 @@ class Census:
     @property
     def shape(self) -> tuple[int, int]:
         return int(self.user_tally.rows.sum()), len(self.items)
-
-    @property
-    def density(self) -> float:
-        return len(self) / math.prod(self.shape)
 
 
 class Block(NamedTuple):
@@ -104,13 +100,13 @@ class Block(NamedTuple):
             if stale.any():
                 pairs = pd.factorize(rows.astype(np.int64) * shape[1] + columns)[0]
                 order = values.argsort()  # so that rounding does not depend on the rows' order
-                values = np.bincount(pairs[order], values[order])[pairs]
+                values = np.bincount(pairs[order], values[order]).astype(float)[pairs]
         elif stale.any():
             keys = [(name, "ascending") for name in table.column_names[3:]]
             order = pc.sort_indices(table, keys, null_placement="at_start").to_numpy()
             stale[order] = superseded(rows[order], columns[order], shape)
-        rows, columns, values = rows[~stale], columns[~stale], values.astype(np.float32)[~stale]
-        data = Observations.from_entries(columns, rows, values, shape[::-1]).T
+        kept = columns[~stale], rows[~stale], values.astype(np.float32)[~stale]
+        data = Observations.from_entries(*kept, shape[::-1]).T
         checksum = zlib.crc32(np.array([zlib.crc32(each.data) for each in data.csr]).data)
         return Block(users, items, *data.csr, int(stale.sum()), checksum)
 
@@ -140,6 +136,11 @@ def fitted_users(census: Census, sweeps: dict[str, Any], block: Block) -> Any:
         "ratings": pa.ListArray.from_arrays(block.indptr, block.values),
     }
     return pa.table(columns | {name: sweep.user_vectors(block) for name, sweep in sweeps.items()})
+
+
+def summed(parts: Iterable[tuple[Any, ...]]) -> list[Any]:
+    """Each field's sum over the blocks."""
+    return [sum(field) for field in zip(*parts, strict=True)]
 
 
 def as_lists(rows: Floats) -> Any:

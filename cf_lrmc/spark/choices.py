@@ -7,7 +7,7 @@ items its entries and their users' factors, and the group takes conjugate-gradie
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from cf_lrmc.models.histories import Histories, Thresholds, find_opinions
 from cf_lrmc.models.implicit import ImplicitSettings
 from cf_lrmc.models.trained import Likes
 from cf_lrmc.solvers.alternating.implicit_als import ImplicitALS
-from cf_lrmc.spark.blocks import Block, Census, as_lists, interleaved
+from cf_lrmc.spark.blocks import Block, Census, as_lists, interleaved, summed
 from cf_lrmc.spark.cluster import Cluster
 from cf_lrmc.training.implicit import carried_over, choose_settings
 from cf_lrmc.training.likes import choose_power, find_likes
@@ -68,7 +68,7 @@ class ChoiceSweep(NamedTuple):
     def receive(self, parts: list[Any], group: slice) -> tuple[Floats, _UserSums]:
         *pieces, by_block = zip(*parts, strict=True)
         users, counts, places, strengths = map(np.concatenate, pieces)
-        sums, items = _UserSums(*map(sum, zip(*by_block, strict=True))), self.items[group]
+        sums, items = _UserSums(*summed(by_block)), self.items[group]
         pattern = Pattern(np.r_[0, counts.cumsum()], places, (len(users), len(items)))
         squares, axes = _principal_axes(sums.gram)
         data = Observations(pattern, strengths).T
@@ -148,8 +148,7 @@ def _choose_on_sample(
     if likes:
         log = Log(rows, columns, values, np.ones_like(values), pattern.shape)
         likes = choose_power(log, likes, settings, strengths, seed)
-    # It asks only for the size, shape and density, which a census has too.
-    rank, reg, alpha = carried_over(settings, strengths, cast(Observations, census))
+    rank, reg, alpha = carried_over(settings, strengths, census)
     rank = min(algo.rank or rank, *census.shape)
     return ImplicitSettings(rank, algo.reg or reg, algo.alpha or alpha), likes
 

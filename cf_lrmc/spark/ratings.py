@@ -23,7 +23,7 @@ from cf_lrmc.solvers.alternating.als import (
     RATINGS_REG,
     factor_ridges,
 )
-from cf_lrmc.spark.blocks import Block, Census, as_lists, interleaved
+from cf_lrmc.spark.blocks import Block, Census, as_lists, interleaved, summed
 from cf_lrmc.spark.cluster import Cluster
 
 # Users start from zero in each sweep, so they take more steps than on one machine.
@@ -69,7 +69,7 @@ class RatingSweep(NamedTuple):
         total = np.zeros((len(counts), parts[0][1].shape[1]))
         for places, equations, _ in parts:
             total[places] += equations
-        users = _UserSums(*map(sum, zip(*(part[2] for part in parts), strict=True)))
+        users = _UserSums(*summed(part[2] for part in parts))
         bases, slopes, loads, caps = self.after(0, users.factors, users.loss)._ridges(1, counts)
         ridges = np.minimum(bases + np.outer(loads, slopes), caps[:, None]).clip(_LEAST_RIDGE)
         ridges = np.c_[ridges, np.full(len(counts), (self.bias_ridges or (0, 1e30))[1])]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -37,19 +37,26 @@ class _Point(NamedTuple):
     alpha: float = 1.0
 
 
-def usual_alpha(data: Observations) -> float:
+class Extent(Protocol):
+    """All that the usual settings depend on. Its length is the number of entries."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def __len__(self) -> int: ...
+
+
+def usual_alpha(data: Extent) -> float:
     """Sparse data needs more weight on the few events that it has."""
-    return float(max(data.density, 1e-9) ** -0.5)
+    return float(max(len(data) / math.prod(data.shape), 1e-9) ** -0.5)
 
 
-def usual_reg(data: Observations, alpha: float) -> float:
+def usual_reg(data: Extent, alpha: float) -> float:
     """About the largest singular value that a random pattern with these weights has."""
     return sum(math.sqrt(max(len(data), 1) * max(alpha, 1) / size) for size in data.shape)
 
 
-def carried_over(
-    settings: ImplicitSettings, old: Observations, new: Observations
-) -> ImplicitSettings:
+def carried_over(settings: ImplicitSettings, old: Extent, new: Extent) -> ImplicitSettings:
     """The settings that suit `new`, a part of the data for which they were chosen."""
     alpha = settings.alpha * usual_alpha(new) / usual_alpha(old)
     reg = settings.reg * usual_reg(new, alpha) / usual_reg(old, settings.alpha)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import cf_lrmc
 import cf_lrmc.spark
 from cf_lrmc.data.ids import spelling
+from cf_lrmc.recommend.recommender import lister_of
 from cf_lrmc.spark.model import SparkModel
 from tests.helpers import ROOT
 
@@ -162,8 +163,11 @@ def test_events_are_fitted_saved_and_collected(spark, tmp_path):
     lists = loaded.recommend_all(2).toPandas()
     assert list(lists) == ["user", "rank", "item", "score"]
     pd.testing.assert_frame_equal(lists, model.recommend_all(2).toPandas())
-    local = loaded.to_recommender().recommend_all(2)  # too little data for a reranker
-    assert lists.sort_values(["user", "rank"]).item.tolist() == local.item.tolist()
+    local = lister_of(loaded.to_recommender()).model
+    rows, columns = local.users.codes(lists.user), local.items.codes(lists.item)
+    assert lists.score.to_numpy() == pytest.approx(
+        local.implicit.factors.at(rows, columns), abs=1e-5
+    )
     with pytest.raises(ValueError, match="needs a model of ratings"):
         model.recommend_all(by="rating")
     with pytest.raises(ValueError, match="weight= alone"):
