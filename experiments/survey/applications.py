@@ -64,7 +64,11 @@ def exact_stars(rng: np.random.Generator) -> Scores:
     seen, scores = rng.random(tastes.shape) < 0.2, {}
     for name, stars in (("exact hits, no noise", kinds), ("exact hits, noise", noisy)):
         found = cf_lrmc.complete(
-            np.where(seen, stars, np.nan), "matrix-irls", rank=3 + (stars is noisy), max_iter=50
+            np.where(seen, stars, np.nan),
+            "matrix-irls",
+            check=False,
+            rank=3 + (stars is noisy),
+            max_iter=50,
         )
         scores[name] = float(
             np.mean(np.clip(found.to_dense().round(), 1, 5)[~seen] == stars[~seen])

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from cf_lrmc.atomic import replacing
 from cf_lrmc.evaluation.plots import save_figure, tidy
+from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.progress import progress_bar
 
 # The survey's table. The factored solver finds the semidefinite program's optimum at any size.
@@ -24,7 +25,7 @@ ALGORITHMS = [
     *("nuclear-norm-factored", "svt", "niht", "irls", "admira", "asd", "lmafit", "set"),
     *("lr-geom-cg", "tnnr-admm", "tnnr-apgl", "matrix-irls"),
 ]
-MAX_ITER = 300
+_NUDGE = 0.005
 
 
 @dataclass
@@ -39,17 +40,14 @@ class Harness:
         return full if self.size == "full" else quick
 
     def run(
-        self,
-        cell: Callable[..., dict[str, Any]],
-        settings: Iterable[dict[str, Any]],
-        timed: bool = False,
+        self, cell: Callable[..., dict[str, Any]], settings: Iterable[dict[str, Any]]
     ) -> pd.DataFrame:
-        """A row for each setting. Cells that are `timed` have the machine to themselves."""
+        """A row for each setting. Each cell runs on one thread, and each core takes a cell."""
         keyed = {json.dumps(each | {"seed": self.seed}): each for each in settings}
         store = self._path(".cells.json")
         done = json.loads(store.read_text()) if store.exists() else {}
         todo = [key for key in keyed if key not in done]
-        pool = joblib.Parallel(1 if timed else -1, return_as="generator_unordered", batch_size=1)
+        pool = joblib.Parallel(-1, return_as="generator_unordered", batch_size=1)
         with progress_bar(self.name, len(todo), shown=True) as advance:
             for key, found in pool(joblib.delayed(_quietly)(cell, key) for key in todo):
                 done[key] = found
@@ -81,7 +79,8 @@ class Harness:
 
 
 def _quietly(cell: Callable[..., dict[str, Any]], key: str) -> tuple[str, dict[str, Any]]:
-    with warnings.catch_warnings(action="ignore"):  # many cells are meant to have too few entries
+    # Many cells are meant to have too few entries.
+    with warnings.catch_warnings(action="ignore"), using_threads(1):
         return key, cell(**json.loads(key))
 
 
@@ -94,13 +93,15 @@ def _markdown(table: pd.DataFrame) -> str:
 
 
 def draw_lines(axes: Axes, table: pd.DataFrame, **labels: str) -> None:
-    """A line for each row, over the columns."""
+    """A line for each row, over the columns. Each is nudged sideways, so that ties stay visible."""
+    nudge = _NUDGE * (max(table.columns) - min(table.columns))
     for at, ((name, row), marker) in enumerate(
         zip(table.iterrows(), cycle("osD^vPX"), strict=False)
     ):
         style = "--" if at >= 10 else "-"
-        axes.plot(row.index, row, style, marker=marker, markersize=4, linewidth=1.2, label=name)
-    axes.set(**labels)
+        x = row.index + nudge * (at - (len(table) - 1) / 2)
+        axes.plot(x, row, style, marker=marker, markersize=4, linewidth=1.2, label=name)
+    axes.set(xticks=table.columns, **labels)
     tidy(axes)
 
 

@@ -4,17 +4,19 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from harness import ALGORITHMS, MAX_ITER, Harness, add_legend, draw_lines
+from harness import ALGORITHMS, Harness, add_legend, draw_lines
 from matplotlib.cbook import get_sample_data
 from PIL import Image
 from recovery import Outcome, medians
 
 import cf_lrmc
 from cf_lrmc.evaluation.plots import new_figure
+from cf_lrmc.solvers.base import finds_rank
 from cf_lrmc.structured import inpaint
 
 # As in the survey, a method that needs a rank is told how many singular values are large.
 LARGE = 0.05
+MAX_ITER = 300  # the survey's
 DEFAULT = "grace_hopper.jpg"
 
 
@@ -30,7 +32,7 @@ def restore(algorithm: str, path: str, side: int, density: float, seed: int) -> 
     values = np.linalg.svd(clean - clean.mean(), compute_uv=False)
     rank = (
         None
-        if cf_lrmc.algorithms()[algorithm]._finds_rank
+        if finds_rank(cf_lrmc.algorithms()[algorithm])
         else int(np.sum(values > LARGE * values[0]))
     )
     most = 20 if algorithm == "matrix-irls" else MAX_ITER  # each of its iterations is a whole solve

@@ -1,51 +1,57 @@
 """The survey's experiments on products of Gaussian matrices."""
 
-import time
+from functools import cache
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import ALGORITHMS, MAX_ITER, Harness, add_legend, draw_lines
+from harness import ALGORITHMS, Harness, add_legend, draw_lines
 from matplotlib.figure import Figure
+from trials import SDP, SUCCESS, Problem, recover
 
 import cf_lrmc
 from cf_lrmc.core.rank import degrees_of_freedom
-from cf_lrmc.evaluation.plots import new_figure
+from cf_lrmc.evaluation.plots import new_figure, tidy
+from cf_lrmc.solvers.base import finds_rank
 
-SIZE, SUCCESS, SDP = 100, 1e-6, "nuclear-norm-sdp"
+SIZE = 100
+RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 19, 22, 25, 28)
 
 Outcome = tuple[pd.DataFrame, Figure]
 
 
-def trial(
-    algorithm: str,
-    size: int,
-    rank: int,
-    entries: int,
-    seed: int,
-    number: int,
-    snr: float | None = None,
-    **limits: Any,
-) -> dict[str, float]:
-    """Every algorithm gets the same matrix for the same seed and number."""
-    rng = np.random.default_rng([seed, number, size, rank, entries])
-    matrix = rng.standard_normal((size, rank)) @ rng.standard_normal((rank, size))
-    noise_size = 0 if snr is None else np.sqrt(np.mean(matrix**2) * 10 ** (-snr / 10))
-    seen = rng.permutation(matrix.size).reshape(matrix.shape) < entries
-    observed = np.where(seen, matrix + noise_size * rng.standard_normal(matrix.shape), np.nan)
-    options = {"max_iter": 20 if algorithm == SDP else MAX_ITER, "tol": 1e-5} | limits
-    if not cf_lrmc.algorithms()[algorithm]._finds_rank:
-        options["rank"] = rank
-    cf_lrmc.complete(np.outer(*[np.arange(1, 9.0)] * 2), algorithm, rank=1, max_iter=2)  # compiles
-    began = time.perf_counter()
-    done = cf_lrmc.complete(observed, algorithm, **options)
-    took = time.perf_counter() - began
-    return {
-        "mse": float(np.mean((done.to_dense() - matrix) ** 2)),
-        "seconds": took,
-        "iterations": done.n_iter,
+def medians(cells: pd.DataFrame, over: str, value: str) -> pd.DataFrame:
+    return cells.pivot_table(value, "algorithm", over, "median", sort=False).sort_index(axis=1)
+
+
+def side_by_side(cells: pd.DataFrame, over: str, *values: str) -> pd.DataFrame:
+    """A row for each algorithm, and a column for each value at each setting."""
+    tables = {value: medians(cells, over, value) for value in values}
+    columns = {
+        f"{value} at {over} {setting}": table[setting]
+        for value, table in tables.items()
+        for setting in table
     }
+    return pd.DataFrame(columns).reindex(cells.algorithm.unique())
+
+
+def summary(outcomes: list[dict[str, Any]]) -> dict[str, float]:
+    """Counts and the median MSE of all trials, and the median cost of those that succeeded."""
+    trials = pd.DataFrame(outcomes)
+    won = trials[trials.mse < SUCCESS]
+    return {
+        "successes": len(won),
+        "capped": int(trials.capped.sum()),
+        "mse": trials.mse.median(),
+        "seconds": won.seconds.median(),
+        "iterations": won.iterations.median(),
+    }
+
+
+def repeat(algorithm: str, size: int, rank: int, entries: int, trials: int, seed: int) -> Any:
+    problems = (Problem(size, rank, entries, seed, number) for number in range(trials))
+    return summary([recover(algorithm, problem) for problem in problems])
 
 
 def rank_limit(share: Any) -> Any:
@@ -53,101 +59,127 @@ def rank_limit(share: Any) -> Any:
     return SIZE * (1 - np.sqrt(1 - share))
 
 
-def highest_rank(algorithm: str, share: float, trials: int, seed: int) -> dict[str, int]:
-    """The contour of 50% success, by bisection: success only gets rarer as the rank rises."""
+def highest_rank(algorithm: str, share: float, trials: int, seed: int) -> dict[str, float]:
+    """The last of `RANKS` that half the trials recover. Success gets rarer as the rank rises."""
+    ranks = [0, *(rank for rank in RANKS if rank <= rank_limit(share))]
 
-    def mostly_succeeds(rank: int) -> bool:
-        votes = [0, 0]
-        while 2 * max(votes) < trials:
-            found = trial(algorithm, SIZE, rank, round(share * SIZE**2), seed, sum(votes))
-            votes[found["mse"] < SUCCESS] += 1
-        return votes[1] > votes[0]
+    @cache
+    def trial(at: int, number: int) -> dict[str, Any]:
+        return recover(algorithm, Problem(SIZE, ranks[at], round(share * SIZE**2), seed, number))
 
-    low, high = 0, int(rank_limit(share)) + 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if mostly_succeeds(middle) else (low, middle)
-    return {"rank": low}
+    def until_lost(at: int, count: int) -> list[dict[str, Any]]:
+        """All the trials, or as many as show that most of them fail."""
+        done: list[dict[str, Any]] = []
+        while len(done) < count and 2 * sum(each["mse"] >= SUCCESS for each in done) <= count:
+            done.append(trial(at, len(done)))
+        return done
 
+    def passes(at: int, count: int) -> bool:
+        return at < len(ranks) and 2 * summary(until_lost(at, count))["successes"] >= count
 
-def medians(cells: pd.DataFrame, over: str, value: str) -> pd.DataFrame:
-    return cells.pivot_table(value, "algorithm", over, "median", sort=False).sort_index(axis=1)
+    at = 0
+    for count in (1, trials):  # one trial for each rank finds the neighbourhood
+        while passes(at + 1, count):
+            at += 1
+    while at and not passes(at, trials):
+        at -= 1
+    return {
+        "rank": ranks[at],
+        "successes": summary(until_lost(at, trials))["successes"] if at else np.nan,
+        "capped above": summary(until_lost(at + 1, trials))["capped"] if ranks[at + 1 :] else 0,
+    }
 
 
 def phase_transition(harness: Harness) -> Outcome:
-    shares, trials = harness.pick(((0.2, 0.4), 1), ((0.1, 0.2, 0.3, 0.5, 0.7), 3))
-    settings = (
-        {"algorithm": a, "share": s, "trials": trials} for s in shares[::-1] for a in ALGORITHMS
-    )
-    table = medians(harness.run(highest_rank, settings), "share", "rank")
+    shares, trials = harness.pick(((0.1, 0.2), 1), ((0.1, 0.2, 0.3, 0.5), 10))
+    settings = ({"algorithm": a, "share": s, "trials": trials} for s in shares for a in ALGORITHMS)
+    cells = harness.run(highest_rank, settings)
     axes = (figure := new_figure(8.5, 5)).subplots()
     grid = np.linspace(0, max(shares))
     axes.plot(grid, rank_limit(grid), "k:", label="degrees-of-freedom limit")
     draw_lines(
         axes,
-        table,
+        medians(cells, "share", "rank"),
         xlabel="Share of entries observed",
         ylabel="Highest rank recovered",
-        title="50% success at 100 x 100",
+        title=f"Recovery in at least half of {trials} trials, at 100 x 100",
     )
-    table.loc["limit"] = np.floor(rank_limit(table.columns.to_numpy()))
-    return table.add_prefix("share "), add_legend(figure)
+    return side_by_side(cells, "share", "rank", "successes", "capped above"), add_legend(figure)
+
+
+def while_it_succeeds(harness: Harness, algorithms: list[str], steps: list[Any]) -> pd.DataFrame:
+    """`steps` are ever harder problems. An algorithm drops out once it has lost every trial."""
+    trials, parts = harness.pick(1, 10), []
+    for step in steps:
+        settings = ({"algorithm": a, "trials": trials} | step for a in algorithms)
+        parts.append(harness.run(repeat, settings))
+        algorithms = list(parts[-1].query("successes > 0").algorithm)
+    return pd.concat(parts)
 
 
 def running_time(harness: Harness) -> Outcome:
-    ranks, trials = harness.pick(((2, 6), 1), ((1, 2, 4, 6, 8), 3))
-    settings = (
-        {"algorithm": a, "size": SIZE, "rank": rank, "entries": 4000, "number": n, "max_iter": 3000}
-        for a, rank, n in product([*ALGORITHMS, SDP], ranks, range(trials))
-    )
-    cells = harness.run(trial, settings, timed=True)
-    table = medians(cells, "rank", "seconds").where(medians(cells, "rank", "mse") < SUCCESS)
+    ranks = harness.pick((2, 6), (1, 2, 4, 6, 8))
+    steps = [{"size": SIZE, "rank": rank, "entries": 4000} for rank in ranks]
+    cells = while_it_succeeds(harness, [*ALGORITHMS, SDP], steps)
     axes = (figure := new_figure(8.5, 5)).subplots()
     draw_lines(
         axes,
-        table,
+        medians(cells, "rank", "seconds"),
         xlabel="Rank",
-        ylabel="Seconds",
+        ylabel="CPU seconds on one thread",
         yscale="log",
-        title="Time to recover 100 x 100 from 40%",
+        title="Median time to recover 100 x 100 from 40%",
     )
-    return table.add_prefix("rank "), add_legend(figure)
+    return side_by_side(cells, "rank", "seconds", "successes"), add_legend(figure)
 
 
 def problem_sizes(harness: Harness) -> Outcome:
-    sizes, trials = harness.pick(((50, 500), 1), ((50, 500, 1000), 3))
-    settings = (
-        {
-            "algorithm": a,
-            "size": size,
-            "rank": 5,
-            "entries": 2 * degrees_of_freedom((size, size), 5),
-            "number": n,
-        }
-        for a, size, n in product([*ALGORITHMS, SDP], sizes, range(trials))
-        if a != SDP or size == 50
-    )
-    cells = harness.run(trial, settings, timed=True)
-    tables = {name: medians(cells, "size", name) for name in ("mse", "seconds", "iterations")}
+    steps = [
+        {"size": size, "rank": 5, "entries": 2 * degrees_of_freedom((size, size), 5)}
+        for size in harness.pick((50, 200), (50, 500, 1000))
+    ]
+    cells = while_it_succeeds(harness, ALGORITHMS, steps)
     figure = new_figure(10.5, 4.5)
-    for axes, name in zip(figure.subplots(1, 2), ("mse", "seconds"), strict=True):
-        draw_lines(axes, tables[name], xlabel="Size", ylabel=name, yscale="log")
-    figure.suptitle("Rank 5 from twice the degrees of freedom")
-    columns = {f"{name} {size}": each[size] for size in sizes for name, each in tables.items()}
-    return pd.DataFrame(columns).reindex(tables["mse"].index), add_legend(figure)
+    counts, times = figure.subplots(1, 2, sharey=True)
+    for axes, value in ((counts, "successes"), (times, "seconds")):
+        table = medians(cells, "size", value).reindex(ALGORITHMS)
+        table.plot.barh(ax=axes, legend=False, width=0.8, ylabel="", logx=value == "seconds")
+        tidy(axes)
+    counts.set(xlabel=f"Successes in {cells.trials.max()} trials")
+    counts.invert_yaxis()
+    times.set(xlabel="Median CPU seconds of a success")
+    figure.suptitle("Rank 5 from twice the degrees of freedom, by the size of a side")
+    table = side_by_side(cells, "size", "successes", "capped", "mse", "seconds", "iterations")
+    return table, add_legend(figure)
+
+
+def denoise(algorithm: str, rank: int, snr: float, trials: int, seed: int) -> dict[str, float]:
+    """A run ends when its residual stands still, or is well under the noise."""
+    given = None if finds_rank(cf_lrmc.algorithms()[algorithm]) else rank
+    # SVT would take thousands of steps to go on and fit the noise.
+    enough = (1 if algorithm == "svt" else 0.1) * 10 ** (-snr / 20)
+    limits = {"tol": 1e-4, "max_iter": 3000, "callback": lambda step: step.residual < enough}
+    errors, capped = [], 0
+    for number in range(trials):
+        matrix, observed = Problem(SIZE, rank, 7000, seed, number).draw(snr)
+        done = cf_lrmc.complete(observed, algorithm, check=False, rank=given, **limits)
+        errors.append(np.mean((done.to_dense() - matrix) ** 2))
+        capped += done.stop_reason == "max_iter"
+    return {"mse": float(np.median(errors)), "capped": capped}
 
 
 def noise(harness: Harness) -> Outcome:
-    ranks, trials = harness.pick(((2, 10), 1), ((2, 5, 10, 20), 3))
+    ranks, trials = harness.pick(((2, 10), 1), ((2, 5, 10, 20), 10))
     settings = (
-        {"algorithm": a, "size": SIZE, "rank": rank, "entries": 7000, "snr": snr, "number": n}
-        for a, rank, snr, n in product(ALGORITHMS, ranks, (20, 50), range(trials))
+        {"algorithm": a, "rank": rank, "snr": snr, "trials": trials}
+        for a, rank, snr in product(ALGORITHMS, ranks, (20, 50))
     )
-    cells, figure, tables = harness.run(trial, settings), new_figure(10.5, 4.5), []
+    cells, figure, tables = harness.run(denoise, settings), new_figure(10.5, 4.5), []
     for axes, (snr, part) in zip(figure.subplots(1, 2), cells.groupby("snr"), strict=True):
         table = medians(part, "rank", "mse")
         draw_lines(
             axes, table, xlabel="Rank", ylabel="MSE", yscale="log", title=f"{snr} dB, 70% observed"
         )
         tables.append(table.add_prefix(f"{snr} dB rank "))
-    return pd.concat(tables, axis=1), add_legend(figure)
+    capped = cells.groupby("algorithm", sort=False).capped.sum()
+    return pd.concat([*tables, capped], axis=1), add_legend(figure)
