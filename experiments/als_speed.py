@@ -43,7 +43,11 @@ def comparisons() -> Iterator[tuple[str, Timed, Timed]]:
     theirs = min(
         (race.cmfrec(10, penalty) for penalty in (0.04, 0.06, 0.08)), key=lambda timed: timed[1]
     )
-    yield f"cmfrec, rank {RANK}, 10 sweeps", theirs, race.ours(10)
+    yield (
+        f"cmfrec, both at rank {RANK} for 10 sweeps with a fixed penalty",
+        theirs,
+        race.ours(10, 1.2),
+    )
     theirs = min(
         to_target(lambda sweeps, penalty=penalty: race.libmf(sweeps, penalty), range(10, 26, 2))
         for penalty in (0.04, 0.05, 0.06)

@@ -1,73 +1,128 @@
-"""The quality of top-10 lists beside EASE, and their speed beside implicit."""
+"""The quality of lists beside implicit, irspack and popularity, and what each signal adds.
 
-from collections.abc import Iterator
+Arguments: the data sets, by default all.
+"""
+
+import re
+import sys
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
-import pandas as pd
-import scipy.sparse
-from common import print_table, seconds, split
+from common import print_table
 from implicit.cpu.als import AlternatingLeastSquares
+from irspack import DenseSLIMRecommender, RP3betaRecommender
+from logs import Benchmark, Matrix, log_split
 from threadpoolctl import threadpool_limits
 
 import cf_lrmc
-from cf_lrmc.data.synthetic import synthetic_frame
+from cf_lrmc.recommend.lister import Lister
+from cf_lrmc.recommend.recommender import lister_of
+from cf_lrmc.training import reranker
+from cf_lrmc.training.network import train_network
 
-DISCOUNTS = 1 / np.log2(np.arange(2, 12))
-
-
-def quality(name: str) -> list[str]:
-    train, test = split(name)
-    liked = test[(test.rating >= 4) & test.user.isin(train.user)].groupby("user").item.agg(set)
-    table = train.pivot(index="user", columns="item", values="rating")
-    seen = table.notna().to_numpy()
-
-    def ndcg(lists: "pd.Series[list[int]]") -> float:
-        return np.mean([
-            DISCOUNTS @ [item in items for item in lists[user]] / DISCOUNTS[: len(items)].sum()
-            for user, items in liked.items()
-        ])  # fmt: skip
-
-    def of_scores(scores: np.ndarray) -> float:
-        top = table.columns.to_numpy()[np.argsort(np.where(seen, np.inf, -scores))[:, :10]]
-        return ndcg(pd.Series(list(top), table.index))
-
-    def ease(clicks: np.ndarray, penalty: float) -> float:
-        inverse = np.linalg.inv(clicks.T @ clicks + penalty * np.eye(clicks.shape[1]))
-        return of_scores(clicks - clicks @ inverse / np.diag(inverse))
-
-    rec = cf_lrmc.ALS().fit(cf_lrmc.Ratings.from_frame(train)).to_recommender()
-    histories = train.set_index("item").groupby("user").rating
-    found = [
-        *(
-            ndcg(rec.recommend_all(by=by).groupby("user").item.agg(list))
-            for by in ("relevance", "rating")
-        ),
-        ndcg(pd.Series({user: list(rec.recommend_for(rated).item) for user, rated in histories})),
-        max(
-            ease(clicks * 1.0, penalty)
-            for clicks in (seen, table.to_numpy() >= 4)
-            for penalty in (100, 300, 1000)
-        ),
-        of_scores(seen.sum(axis=0)[None]),
-    ]
-    return [name, *(f"{score:.3f}" for score in found)]
+NAMES = [
+    *("gowalla", "yelp2018", "citeulike-a", "lastfm-2k", "ml-1m-next", "beauty-next"),
+    *("beauty-later", "retail-later", "ml-100k", "ml-1m"),
+]
+GROUPS = {
+    "Factors": "fit|factors/.*|spectrum/.*",
+    "Neighbours": "audience/.*|neighbours/.*",
+    "Order": "(next|soon|around|before)/.*|.*/(last|recent|lately|visit)",
+    "Trends": "trend/.*",
+    "Counts": "popularity|cohesion|activity|user/.*",
+    "Ratings": "like|liking|.*/liked",
+}
+MOST_DENSE_ITEMS, SAMPLED_USERS = 5000, 3000
 
 
-def speed() -> Iterator[list[str]]:
-    frame = synthetic_frame(50_000, 10_000, 1_000_000)
-    rec = cf_lrmc.ALS().fit(cf_lrmc.Ratings.from_frame(frame)).to_recommender()
-    clicks = scipy.sparse.csr_matrix((np.ones(len(frame), np.float32), (frame.user, frame.item)))
+def peers(data: Benchmark, ours: cf_lrmc.Recommender, users: list[object]) -> list[str]:
+    """implicit gets the settings that we chose, and irspack its best of three on the test."""
+    matrix, model = Matrix(data.train), lister_of(ours).model.implicit
+
+    def ndcg(scores_of, some: list[object] = users) -> float:
+        return data.score(matrix.lists(scores_of, some, data.k))[1]
+
+    def best(recommenders) -> float:
+        sample = users[:: len(users) // SAMPLED_USERS + 1]
+        return ndcg(
+            max((each.learn().get_score for each in recommenders), key=lambda s: ndcg(s, sample))
+        )
+
     with threadpool_limits(1, "blas"):  # as implicit advises
-        peer = AlternatingLeastSquares(factors=32, iterations=3)
-        peer.fit(clicks, show_progress=False)
-        theirs = seconds(lambda: peer.recommend(np.arange(clicks.shape[0]), clicks, N=10), 2)
-    for by in ("rating", "relevance"):
-        ours = seconds(lambda by=by: rec.recommend_all(by=by), 3)
-        yield [by, f"{theirs:.2f}", f"{ours:.2f}", f"{theirs / ours:.1f}"]
+        als = AlternatingLeastSquares(
+            model.factors.rank, model.reg, 1 + model.alpha, iterations=10, random_state=0
+        )
+        als.fit(matrix.seen, show_progress=False)
+    walks = (RP3betaRecommender(matrix.seen, 1, beta, top_k=200) for beta in (0.2, 0.4, 0.6))
+    eases = (DenseSLIMRecommender(matrix.seen, penalty) for penalty in (100, 300, 1000))
+    found = [
+        ndcg(lambda rows: als.user_factors[rows] @ als.item_factors.T),
+        best(walks),
+        best(eases) if len(matrix.items) <= MOST_DENSE_ITEMS else None,
+        ndcg(lambda _: matrix.seen.sum(axis=0)),
+        None,
+    ]
+    if "timestamp" in data.train:
+        recent = data.train.item[data.train.timestamp >= data.train.timestamp.quantile(0.95)]
+        counts = np.bincount(matrix.items.get_indexer(recent), minlength=len(matrix.items))
+        found[-1] = ndcg(lambda _: counts)
+    return ["" if score is None else f"{score:.4f}" for score in found]
+
+
+def ablation(data: Benchmark, ours: cf_lrmc.Recommender, names, examples) -> list[str]:
+    """The same candidates, under a network that is trained again without a group of signals."""
+    model, users = lister_of(ours).model, list(data.wanted)
+    users = users[:: len(users) // SAMPLED_USERS + 1]
+    whole, changes = data.score(ours.recommend_all(data.k, users))[1], []
+    for pattern in GROUPS.values():
+        kept = [at for at, name in enumerate(names) if not re.fullmatch(pattern, name)]
+        is_idle = pattern == GROUPS["Ratings"] and not {"rating", "weight"} & set(data.train)
+        if len(kept) == len(names) or is_idle:
+            changes.append("")
+            continue
+        fewer = examples._replace(signals=np.ascontiguousarray(examples.signals[..., kept]))
+        network = train_network(tuple(names[at] for at in kept), fewer, np.random.default_rng(0))
+        without = Lister(replace(model, reranker=model.reranker._replace(network=network)))
+        found = data.score(cf_lrmc.Recommender(without).recommend_all(data.k, users))[1]
+        changes.append(f"{found / whole - 1:+.0%}")
+    return changes
+
+
+def measure(name: str) -> tuple[list[str], list[str]]:
+    data, taught = log_split(name), []
+    if "rating" in data.train:
+        algo = cf_lrmc.ALS().fit(cf_lrmc.load(data.train))
+    else:
+        algo = cf_lrmc.ImplicitALS().fit(cf_lrmc.load_events(data.train))
+
+    def keep(names, examples, rng):
+        taught.extend([names, examples._replace(signals=examples.signals.copy())])
+        return train_network(names, examples, rng)
+
+    with mock.patch.object(reranker, "train_network", keep):
+        ours, users = algo.to_recommender(horizon=data.horizon), list(data.wanted)
+    recall, ndcg = data.score(ours.recommend_all(data.k, users))
+    plain = data.score(algo.to_recommender(rerank=False).recommend_all(data.k, users))[1]
+    scores = [f"{each:.4f}" for each in (recall, ndcg, plain)] + peers(data, ours, users)
+    return [f"{name} @{data.k}", *scores], [name, *ablation(data, ours, *taught)]
+
+
+ablations = []
+
+
+def rows():
+    for name in sys.argv[1:] or NAMES:
+        scores, changes = measure(name)
+        ablations.append(changes)
+        yield scores
 
 
 print_table(
-    ["nDCG@10", "By relevance", "By rating", "Folded in", "Best EASE", "Popularity"],
-    map(quality, ("ml-100k", "ml-1m")),
+    [
+        *("Data", "Recall", "nDCG", "`rerank=False`", "implicit's ALS", "irspack's RP3beta"),
+        *("irspack's EASE", "Popularity", "Recent popularity"),
+    ],
+    rows(),
 )
-print_table(["By", "implicit seconds", "`recommend_all` seconds", "Times faster"], speed())
+print_table(["nDCG without", *GROUPS], ablations)

@@ -22,7 +22,7 @@ class Race:
     test: pd.DataFrame
     repeats: int
 
-    def ours(self, sweeps: int, penalty: float = 1.2) -> Timed:
+    def ours(self, sweeps: int, penalty: float | None = None) -> Timed:
         algo = cf_lrmc.ALS(rank=RANK, reg=penalty, max_iter=sweeps, tol=0, n_threads=THREADS)
         ratings = cf_lrmc.Ratings.from_frame(self.train)
         took = seconds(lambda: algo.fit(ratings), self.repeats)
