@@ -12,7 +12,7 @@ demo: .venv/has-demo
 	$(BIN)/cf-lrmc recommend demo.lrmc --user 7
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -24,7 +24,14 @@ from cf_lrmc.errors import ConvergenceWarning, ParameterError, warn
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.plugins.registry import find_solver
-from cf_lrmc.solvers.base import Solver
+from cf_lrmc.solvers.base import (
+    Solver,
+    check_applicable,
+    draw_seed,
+    finds_rank,
+    in_units,
+    start_run,
+)
 
 # A run that converges to `tol` may be this many times as far off, and still be what was asked for.
 _ERROR_PER_TOL = 10
@@ -147,17 +154,17 @@ def complete(
                [3., 6., 9.]])
     """
     solver = find_solver(algorithm)(**parameters)
-    seed = solver._draw_seed()
+    seed = draw_seed(solver.random_state)
     with using_threads(solver.n_threads):
         data = observe(matrix)
-        solver._check_applicable(data.shape)
+        check_applicable(solver, data.shape)
         unit = root_mean_square(data.values) or 1.0
         data = data.with_values(data.values / unit)
         rank = min(_choose_rank(solver, data, seed), *data.shape)
-        run = solver._in_units(unit)._start(data, rank, seed)
+        run = start_run(in_units(solver, unit), data, rank, seed)
         run.finish(solver.name, solver.callback, solver.verbose)
         if check:
-            _examine(solver, run, data, None if solver._finds_rank else rank, seed)
+            _examine(solver, run, data, None if finds_rank(solver) else rank, seed)
 
     model, root = run.latest.matrix(), math.sqrt(unit)
     history = pd.DataFrame(run.history, columns=list(Step._fields))
@@ -169,7 +176,7 @@ def complete(
 def _choose_rank(solver: Solver, data: Observations, seed: int) -> int:
     if solver.rank:
         return solver.rank
-    if solver._finds_rank:  # a cap with room for iterates that overshoot the answer's rank
+    if finds_rank(solver):  # a cap with room for iterates that overshoot the answer's rank
         return 2 * largest_determined_rank(data) + 10
     return estimate_rank(data, np.random.default_rng(seed))
 

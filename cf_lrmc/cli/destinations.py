@@ -5,10 +5,9 @@ from pathlib import Path
 
 from cf_lrmc.atomic import check_writable
 from cf_lrmc.errors import ParameterError
+from cf_lrmc.storage.container import MAGIC
 
 Input = str | Path | None
-
-_MODEL_START = b"\x89LRMC"
 
 
 def check_output(output: Path, *inputs: Input, endings: Collection[str] = ()) -> None:
@@ -27,7 +26,7 @@ def check_model_output(output: Path, *inputs: Input) -> None:
     check_output(output, *inputs)
     if target := _existing(output):
         with target.open("rb") as file:
-            if not _MODEL_START.startswith(file.read(len(_MODEL_START))):
+            if not MAGIC.startswith(file.read(MAGIC.index(b"\r"))):  # what follows shows damage
                 raise ParameterError(
                     f"{output} holds something other than a model. "
                     "Choose another --output, or delete the file first."

@@ -13,7 +13,7 @@ from cf_lrmc.cli.reading import Data, read, reads_a_file
 from cf_lrmc.data.events import face_of
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.evaluation import diagnostics
-from cf_lrmc.evaluation.plots import diagnosis_figure, save_figure
+from cf_lrmc.evaluation.plots import ENDINGS, diagnosis_figure, save_figure
 
 
 @reads_a_file
@@ -31,7 +31,7 @@ def diagnose(
 ) -> None:
     """Say how well data suits a low-rank model, and what to try."""
     if plot:
-        check_output(plot, data, endings=(".png", ".svg", ".pdf"))
+        check_output(plot, data, endings=ENDINGS)
     ratings = read(data, reading)
     found = diagnostics.diagnose(face_of(ratings), rank)
     if as_json:

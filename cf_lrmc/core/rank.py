@@ -39,7 +39,7 @@ def numerical_rank(model: LowRank) -> int:
 
 
 def estimate_rank(data: Observations, rng: np.random.Generator) -> int:
-    """The rank at which a least-squares fit best predicts entries that it was not shown."""
+    """The rank at which a least-squares fit best predicts held-out entries."""
     return validated_fit(data, rng)[0].rank
 
 
@@ -52,15 +52,15 @@ def validated_fit(data: Observations, rng: np.random.Generator) -> tuple[LowRank
     best, best_error = LowRank.zeros(data.shape, 1, data.dtype), math.inf
     if held.sum() < _FEWEST_HELD_OUT:
         return best, best_error
-    shown, hidden = data.subset(~held), data.subset(held)
+    train, validation = data.subset(~held), data.subset(held)
     model = LowRank.zeros(data.shape, 0, data.dtype)
     for rank in range(1, largest_determined_rank(data) + 1):
-        model = _polish(shown, model + spectral_start(shown.residual(model), 1, rng).matrix())
+        model = _polish(train, model + spectral_start(train.residual(model), 1, rng).matrix())
         # Not the mean: holding entries out leaves a few rows undetermined, and they are far off.
-        error = float(np.quantile(np.abs(hidden.residual(model).values), 0.8))
+        error = float(np.quantile(np.abs(validation.residual(model).values), 0.8))
         if error < _CLEAR_GAIN * best_error:
             best, best_error = model, error
-        if shown.residual(model).norm < _EXACT * shown.norm or rank >= best.rank + _FRUITLESS_RANKS:
+        if train.residual(model).norm < _EXACT * train.norm or rank >= best.rank + _FRUITLESS_RANKS:
             break
     return best, best_error
 

@@ -79,8 +79,8 @@ class Ids:
         kinds = set(map(type, self.raw))
         if not kinds <= {str, int} and len(uses := Counter(self.settled())) < len(self):
             raise DataError(
-                f"Two {role}s of different types are both written {uses.most_common(1)[0][0]!r}. "
-                f"Convert the {role}s to one type."
+                f"Two different {role}s are both written {uses.most_common(1)[0][0]!r}. "
+                f"Convert the {role}s to one type, such as text."
             )
         exact = 2.0 ** (24 if is_single else 53)
         floats = [raw for raw in self.raw if type(raw) is float] if float in kinds else []

@@ -120,10 +120,12 @@ def _compile(algo: object) -> None:
             # Not a user's subclass, whose constructor and methods may do anything.
             cls = find_algorithm(algo.name)
             quick = cls(**{name: brief[name] for name in annotations(cls)})
+            sample = synthetic_ratings(users=30, items=20, draws=500)
+            sample = sample.subset(np.arange(len(sample))[::-1])  # so that it has to be sorted
             if isinstance(quick, Plugin):
-                _score(quick, sample := synthetic_ratings(users=30, items=20, draws=500), sample)
+                _score(quick, sample, sample)
             else:
-                quick.fit(face_of(synthetic_ratings(users=30, items=20, draws=500))).recommend(1)
+                quick.fit(face_of(sample)).recommend(1)
 
 
 def _score_fold(

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+ENDINGS = ".png", ".svg", ".pdf"
+
 
 def score_against_time(results: Sequence[Result], score: str, title: str) -> "Figure":
     """A score against fit time, with bars for the spread over folds. Surprise's are hollow."""
@@ -94,7 +96,7 @@ def tidy(axes: "Axes") -> None:
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
-    if (kind := path.suffix[1:].lower()) not in ("png", "svg", "pdf"):
-        raise ParameterError(f"A plot must end in .png, .svg or .pdf, and {path} does not.")
+    if (ending := path.suffix.lower()) not in ENDINGS:
+        raise ParameterError(f"A plot must end in {' or '.join(ENDINGS)}, and {path} does not.")
     with replacing(path) as file:
-        figure.savefig(file, format=kind)
+        figure.savefig(file, format=ending[1:])

@@ -63,12 +63,6 @@ class Solver(ABC):
         """The solver for the same data divided by `unit`."""
         return self
 
-    def _start(self, data: Observations, rank: int, seed: int) -> Run:
-        return start_run(self, data, rank, seed)
-
-    def _draw_seed(self) -> int:
-        return draw_seed(self.random_state)
-
 
 @parametrised
 class InductiveSolver(Solver):

@@ -17,7 +17,7 @@ from cf_lrmc.errors import DataError
 VERSION = 2
 MAX_BYTES, MAX_HEADER_BYTES = 64 * 10**9, 2 * 10**9
 
-_MAGIC = b"\x89LRMC\r\n\x00"
+MAGIC = b"\x89LRMC\r\n\x00"
 # The magic, the version, and the lengths of the header and of the whole file.
 _PREFIX = struct.Struct("<8sQQQ")
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -42,7 +42,7 @@ def pack(
 
     digest = hashlib.sha256()
     with replacing(path) as file:
-        for part in (_PREFIX.pack(_MAGIC, version, len(text), size), *parts):
+        for part in (_PREFIX.pack(MAGIC, version, len(text), size), *parts):
             digest.update(part)
             file.write(part)
         file.write(digest.digest())
@@ -52,7 +52,7 @@ def unpack(path: str | os.PathLike[str]) -> tuple[int, dict[str, Any], Arrays]:
     """The version, header and arrays. Damage raises `DataError`, and a malformed header others."""
     with Path(path).expanduser().open("rb") as file:
         prefix, actual = file.read(_PREFIX.size), os.fstat(file.fileno()).st_size
-        if not prefix.startswith(_MAGIC):
+        if not prefix.startswith(MAGIC):
             raise DataError(f"{path} is not a cf-lrmc model file. `cf-lrmc fit` makes one.")
         if len(prefix) < _PREFIX.size:
             raise DataError(f"{path} is cut short. Copy or save it again.")

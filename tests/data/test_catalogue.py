@@ -154,7 +154,7 @@ def test_the_package_needs_no_writable_home(monkeypatch):
     (home := Path("a file").absolute()).touch()
     monkeypatch.setenv("HOME", str(home))
     monkeypatch.delenv("SURPRISE_DATA_FOLDER")
-    code = "import cf_lrmc; print(cf_lrmc.data.catalogue.CATALOGUE['ml-1m'].status())"
+    code = "from cf_lrmc import ALS, data; print(data.catalogue.CATALOGUE['ml-1m'].status())"
     assert python(code) == "downloads on first use"
 
 
