@@ -25,6 +25,12 @@ _SPACE_VIEWS = {
     "spectrum": ["all", "recent"],
     "before": ["last", "recent"],
 }
+# Views through only so many of the leading singular vectors, which small data determines best.
+BANDS = {
+    "spectrum/first": ("all", 16),
+    "spectrum/liked": ("liked", 32),
+    "spectrum/leading": ("all", 64),
+}
 _TIMELESS = ("all", "squared", "rare", "liked", "disliked")
 # The span of each trend, as a share of the log.
 TRENDS = {"trend/short": 0.01, "trend/medium": 0.05, "trend/long": 0.2}
@@ -69,7 +75,7 @@ def signal_names(
     horizon: Horizon, has_ratings: bool, has_features: bool = False
 ) -> tuple[str, ...]:
     """All that the network may read. Dislikes act after it, so that it cannot undo them."""
-    names = ["fit", "spectrum/leading", "user/items", "user/popularity", "user/support"]
+    names = ["fit", *BANDS, "user/items", "user/popularity", "user/support"]
     names += [*OWN, *parts_for(horizon).priors]
     names += [f"{link}/{view}" for link, view in link_views(horizon) if view != "disliked"]
     names += [f"{space}/{view}" for space, views in space_views(horizon).items() for view in views]

@@ -18,7 +18,7 @@ from cf_lrmc.kernels.simd import padded
 from cf_lrmc.kernels.top_n import ItemPanels, top_n
 from cf_lrmc.models.histories import Histories, Opinions, find_opinions
 from cf_lrmc.models.implicit import ImplicitModel
-from cf_lrmc.models.reranker import Horizon, ItemRelations, link_views, space_views
+from cf_lrmc.models.reranker import BANDS, Horizon, ItemRelations, link_views, space_views
 from cf_lrmc.models.trained import Likes
 from cf_lrmc.recommend.content import Content, Taste
 from cf_lrmc.recommend.own_items import VISIT, add_own_items
@@ -31,11 +31,12 @@ _FROM_FACTORS, _FROM_TREND, _FROM_LINKS, _FROM_OWN = 64, 32, 64, 64
 NEW = _FROM_FACTORS + _FROM_TREND + _FROM_LINKS
 _PLACES = _FROM_FACTORS, NEW - _FROM_LINKS, NEW
 
-_LEADING = 64  # singular vectors, which make a signal of their own
 # Dislikes repel where they outweigh likes this many times, and are not this faint beside the rest.
 _OUTWEIGHED, _FAINT = 3, 0.1
 _LIFT = 1.5
 
+_BAND_ENDS = np.array([end for _, end in BANDS.values()])
+_BAND_MASKS = np.arange(_BAND_ENDS.max()) < _BAND_ENDS[:, None, None]
 # Which view joins the user's factors in finding candidates.
 _SEEKING = {"next": "factors/recent", "later": "factors/lately"}
 
@@ -74,6 +75,7 @@ class FirstStage:
         self._implicit, self._horizon, self._likes = implicit, horizon, likes
         self._links, self._priors = relations.links, relations.priors
         self._spaces = relations.spaces | {"factors": implicit.padded_items}
+        self._spaces["bands"] = self._spaces["spectrum"]
         self._channels, self._space_views = link_views(horizon), space_views(horizon)
         self._content, self._rank = content, implicit.factors.rank
         self._known = ~content.is_new if content else np.ones(len(implicit.padded_items), bool)
@@ -165,10 +167,9 @@ class FirstStage:
                 sums /= self._ridges
             named = {f"{space}/{name}": each for name, each in zip(names, sums, strict=True)}
             vectors["after" if space == "before" else space] = named
-        leading = vectors["spectrum"]["spectrum/leading"] = vectors["spectrum"][
-            "spectrum/all"
-        ].copy()
-        leading[:, _LEADING:] = 0
+        weights = np.array([views[view] for view, _ in BANDS.values()]) * rarity**2
+        bands = project(history, weights, self._spaces["spectrum"], _BAND_MASKS.shape[2])
+        vectors["bands"] = dict(zip(BANDS, bands * _BAND_MASKS[..., : bands.shape[2]], strict=True))
         vectors["factors"]["fit"] = self._implicit.fold_in(history.pattern, opinions)
         return vectors
 

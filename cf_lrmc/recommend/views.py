@@ -31,9 +31,9 @@ def weigh(
     return views
 
 
-def project(history: Histories, weights: Floats, space: Floats) -> Floats:
-    """Views x users x the width of the space, from a row of `weights` for each view."""
-    pattern = history.pattern
-    sums = np.zeros((len(weights), pattern.shape[0], space.shape[1]), np.float32)
+def project(history: Histories, weights: Floats, space: Floats, most: int | None = None) -> Floats:
+    """Views x users x the first `most` dimensions, from a row of `weights` for each view."""
+    pattern, width = history.pattern, min(space.shape[1], most or space.shape[1])
+    sums = np.zeros((len(weights), pattern.shape[0], width), np.float32)
     project_histories(sums, pattern.indptr, pattern.indices, weights, space)
     return sums

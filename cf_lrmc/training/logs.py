@@ -110,7 +110,7 @@ def cuts(log: Log, horizon: Horizon, count: int, rng: np.random.Generator) -> It
         later[order] = (indptr[1:] - 1).repeat(np.diff(indptr)) - np.arange(len(order))
         is_first = later == np.diff(indptr)[log.rows] - 1
         steps = int(np.clip(_LAST_SHARE * len(order) / log.shape[0], 1, _MOST_LAST))
-        for at in range(0, min(count, 2) * steps, steps):
+        for at in range(0, count * steps, steps):
             tasks = [(later > k, (later == k) & ~is_first) for k in range(at, at + steps)]
             yield Cut((later >= at + steps) | is_first, tasks)
 

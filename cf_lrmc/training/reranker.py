@@ -27,7 +27,8 @@ from cf_lrmc.training.tasks import Task, wanted_pairs
 
 _MOST_EVENTS, _MOST_USERS = 3_000_000, 12_000
 # A small log is cut several times, until this many users have a hit among their candidates.
-_SMALL_LOG, _MOST_CUTS, _ENOUGH, _TOO_FEW, _TINY_LOG = 600_000, 4, 2500, 500, 1000
+_SMALL_LOG, _ENOUGH, _TOO_FEW, _TINY_LOG = 600_000, 6000, 500, 1000
+_MOST_CUTS = {"any": 8, "later": 4, "next": 2}  # the last two reach ever further into the past
 _REPEATED_SHARE = 0.02
 
 
@@ -67,7 +68,7 @@ def _cuts(
 
     if len(log.rows) < _TINY_LOG:
         return
-    for cut in cuts(log, horizon, _MOST_CUTS if len(log.rows) < _SMALL_LOG else 1, rng):
+    for cut in cuts(log, horizon, _MOST_CUTS[horizon] if len(log.rows) < _SMALL_LOG else 1, rng):
         yield cut
         if count() >= _ENOUGH:
             return
