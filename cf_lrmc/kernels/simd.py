@@ -140,13 +140,13 @@ def store_totals(_: Any, array: Any, offset: Any, a: Any, b: Any, c: Any, d: Any
 
 
 @intrinsic
-def any_above(_: Any, vector: Any, bound: Any) -> Any:
-    """Whether any number of a line is greater than `bound`."""
+def reaches(_: Any, vector: Any, bound: Any) -> Any:
+    """Whether any number of a line is at least `bound`."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
         bounds = _broadcast(context, builder, values[1], bound, vector)
         bits = builder.bitcast(
-            builder.fcmp_ordered(">", values[0], bounds), ir.IntType(vector.count)
+            builder.fcmp_ordered(">=", values[0], bounds), ir.IntType(vector.count)
         )
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 

@@ -1,35 +1,45 @@
-"""The best items for each user, without ever storing the scores."""
+"""The best items for each user, without ever storing the scores.
+
+Items are visited from the longest vector to the shortest. No score exceeds the product of two
+lengths, so a user is done once that falls below their worst listed score, and the long tail of a
+catalogue is never read. The result is exact.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cf_lrmc.kernels.heaps import replace_worst
+from cf_lrmc.kernels.heaps import is_worse, replace_worst
 from cf_lrmc.kernels.jit import Floats, Ints, inlined, kernel, plain
 from cf_lrmc.kernels.rows import dot
-from cf_lrmc.kernels.simd import aligned_zeros, any_above, load, padded, store, zero
+from cf_lrmc.kernels.simd import aligned_zeros, load, padded, reaches, store, zero
 from cf_lrmc.kernels.threads import over_range
 
 _LINE = 16
 _PANEL = 2 * _LINE
 # A panel of items stays in the first-level cache while this many users pass over it.
 _USER_BLOCK = 64
+_MARGIN = 1.001  # on each bound, for rounding
 
 
 class ItemPanels(NamedTuple):
     """Item factors, transposed in panels so that one line holds one factor of sixteen items."""
 
     panels: Floats
+    items: Ints  # in the order of the panels
+    lengths: Floats  # of the longest vector in each panel
     size: int
 
     @staticmethod
     def of(factors: Floats) -> "ItemPanels":
         size, rank = factors.shape
-        whole = np.pad(factors, ((0, -size % _PANEL), (0, 0))).reshape(-1, _PANEL, rank)
+        lengths = np.sqrt(np.einsum("ij,ij->i", factors, factors, dtype=np.float64))
+        items = np.argsort(-lengths, kind="stable").astype(np.int32)
+        whole = np.pad(factors[items], ((0, -size % _PANEL), (0, 0))).reshape(-1, _PANEL, rank)
         panels = aligned_zeros(len(whole), rank * _PANEL, np.float32)
         panels[:] = whole.transpose(0, 2, 1).reshape(panels.shape)
-        return ItemPanels(panels, size)
+        return ItemPanels(panels, items, _MARGIN * lengths[items[::_PANEL]], size)
 
 
 class Damping(NamedTuple):
@@ -46,7 +56,7 @@ class Damping(NamedTuple):
 class _Search(NamedTuple):
     users: Floats
     allowed: NDArray[np.bool_]
-    cursors: Ints  # how far each user's sorted seen items have been read
+    starts: Ints
     ends: Ints
     seen: Ints
     scores: Floats  # a heap for each user, with its worst item on top
@@ -75,7 +85,7 @@ def top_n(
     search = _Search(
         in_fours,
         plain(allowed),
-        np.array(seen[0], np.int64),
+        plain(seen[0], np.int64),
         plain(seen[1], np.int64),
         plain(seen[2], np.int32),
         np.full(shape, -np.inf, np.float32),
@@ -83,8 +93,8 @@ def top_n(
     )
 
     def work(start: int, stop: int) -> None:
-        tile, stop = np.empty(4 * _PANEL, np.float32), min(4 * stop, len(users))
-        _top_n(search, packed, damping or _UNDAMPED, tile, 4 * start, stop)
+        scratch = np.empty(4 * _PANEL, np.float32), np.empty(_USER_BLOCK)
+        _top_n(search, packed, damping or _UNDAMPED, *scratch, 4 * start, min(4 * stop, len(users)))
 
     if n:
         over_range(work, len(in_fours) // 4, packed.panels.size)
@@ -92,25 +102,28 @@ def top_n(
 
 
 @inlined
-def _offer(search: _Search, damping: Damping, user: int, first: int, found: Floats) -> None:
-    """Let the items of one panel, from `first` on, compete for a user's list."""
+def _has_seen(search: _Search, user: int, item: int) -> bool:
+    low, count = search.starts[user], search.ends[user] - search.starts[user]
+    while count > 1:
+        half = count // 2
+        low, count = low + half * (search.seen[low + half] <= item), count - half
+    return count > 0 and search.seen[low] == item
+
+
+@inlined
+def _offer(search: _Search, damping: Damping, user: int, offered: Ints, found: Floats) -> None:
+    """Let the items of one panel compete for a user's list."""
     scores, items, table = search.scores[user], search.items[user], damping.table
-    for lane in range(len(found)):
-        item, score = first + lane, found[lane]
-        if score <= scores[0] or not search.allowed[item]:
-            continue
-        cursor, end = search.cursors[user], search.ends[user]
-        while cursor < end and search.seen[cursor] < item:
-            cursor += 1
-        search.cursors[user] = cursor
-        if cursor < end and search.seen[cursor] == item:
+    for at in range(len(offered)):
+        item, score = np.intp(offered[at]), found[at]
+        if not (score >= scores[0] and search.allowed[item]) or _has_seen(search, user, item):
             continue
         if len(table) and score > 0:
             place = dot(damping.users[user], damping.items[item])
             place = min(place, len(table) - 1) if place > 0 else 0  # NaN must not become an index
             below = min(int(place), len(table) - 2)
             score *= np.float32(table[below] + (place - below) * (table[below + 1] - table[below]))
-        if score > scores[0]:
+        if is_worse(scores[0], items[0], score, item):
             replace_worst(scores, items, len(scores), score, item)
 
 
@@ -135,17 +148,38 @@ def _score_tile(tile: Floats, users: Floats, first: int, panel: Floats) -> None:
 
 @kernel
 def _top_n(
-    search: _Search, packed: ItemPanels, damping: Damping, tile: Floats, start: int, stop: int
+    search: _Search,
+    packed: ItemPanels,
+    damping: Damping,
+    tile: Floats,
+    lengths: Floats,
+    start: int,
+    stop: int,
 ) -> None:
     for block in range(start, stop, _USER_BLOCK):
+        end = min(block + _USER_BLOCK, stop)
+        for user in range(block, end):
+            squares = 0.0
+            for factor in search.users[user]:
+                squares += np.float64(factor) * factor
+            lengths[user - block] = np.sqrt(squares)
         for panel in range(len(packed.panels)):
-            width = min(_PANEL, packed.size - panel * _PANEL)
-            for first in range(block, min(block + _USER_BLOCK, stop), 4):
+            offered, is_open = packed.items[panel * _PANEL : (panel + 1) * _PANEL], False
+            for first in range(block, end, 4):
+                may_gain = False
+                for user in range(first, min(first + 4, end)):
+                    bound = lengths[user - block] * packed.lengths[panel]
+                    may_gain |= bound >= search.scores[user, 0]
+                if not may_gain:
+                    continue
                 _score_tile(tile, search.users, first, packed.panels[panel])
-                for user in range(first, min(first + 4, stop)):
+                is_open = True
+                for user in range(first, min(first + 4, end)):
                     at, worst = (user - first) * _PANEL, search.scores[user, 0]
-                    if any_above(load(tile, at), worst) | any_above(load(tile, at + _LINE), worst):
-                        _offer(search, damping, user, panel * _PANEL, tile[at : at + width])
+                    if reaches(load(tile, at), worst) | reaches(load(tile, at + _LINE), worst):
+                        _offer(search, damping, user, offered, tile[at:])
+            if not is_open:
+                break
     for user in range(start, stop):
         scores, items = search.scores[user], search.items[user]
         for last in range(len(scores) - 1, 0, -1):
