@@ -39,7 +39,7 @@ class Pattern:
     @cached_property
     def counts(self) -> Ints:
         """Entries in each row."""
-        return np.diff(self.indptr)
+        return self.indptr[1:] - self.indptr[:-1]
 
     def sums(self, vector: Floats) -> Floats:
         """For each row, the sum of the vector's numbers at its columns."""

@@ -1,5 +1,7 @@
 """The best few of many scores, as a heap with the worst on top. Ties go to the lower item."""
 
+import numpy as np
+
 from cf_lrmc.kernels.jit import Floats, Ints, inlined
 
 
@@ -21,3 +23,12 @@ def replace_worst(scores: Floats, items: Ints, size: int, score: float, item: in
         scores[at], items[at] = scores[child], items[child]
         at = child
     scores[at], items[at] = score, item
+
+
+@inlined
+def sort_heap(scores: Floats, items: Ints) -> None:
+    """Best first."""
+    for last in range(len(scores) - 1, 0, -1):
+        score, item = scores[last], items[last]
+        scores[last], items[last] = scores[0], items[0]
+        replace_worst(scores, items, last, score, np.intp(item))

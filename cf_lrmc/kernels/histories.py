@@ -18,6 +18,23 @@ def merge_repeats(
     return indptr, last[: indptr[-1]], sums[: indptr[-1]], counts[: indptr[-1]]
 
 
+def row_means(indptr: Ints, numbers: Floats) -> Floats:
+    """For each entry, the mean of its row."""
+    out = np.empty(len(numbers), np.float32)
+    _row_means(out, indptr, plain(numbers, np.float32))
+    return out
+
+
+@kernel
+def _row_means(out: Floats, indptr: Ints, numbers: Floats) -> None:
+    for row in range(len(indptr) - 1):
+        entries, total = range(np.uintp(indptr[row]), np.uintp(indptr[row + 1])), 0.0
+        for k in entries:
+            total += numbers[k]
+        for k in entries:
+            out[k] = total / (indptr[row + 1] - indptr[row])
+
+
 @kernel
 def _merge(
     indptr: Ints,

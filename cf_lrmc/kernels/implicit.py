@@ -32,19 +32,19 @@ def refine_implicit_rows(
     """
     losses = np.empty(len(own))
     ridges, mean_squares = (np.float32(each) for each in (squares + reg, squares / len(other)))
-    problem = indptr, indices, strengths, other, ridges, mean_squares, np.float32(alpha)
+    problem = indptr, indices, strengths, other, ridges, mean_squares, np.float32(alpha), reg
 
     def work(start: int, stop: int) -> None:
         scratch = aligned_zeros(4, own.shape[1], np.float32), np.zeros(_BATCH, np.float32)
         _refine(losses, own, *problem, steps, *scratch, start, stop)
 
     over_rows(work, indptr, 2 * (steps + 1) * own.shape[1], row_overhead=4)
-    return float(losses.sum() - reg * np.einsum("ij,ij->i", own, own).sum(dtype=np.float64))
+    return float(losses.sum())
 
 
 @kernel
 def _refine(
-    objectives: Floats,
+    losses: Floats,
     own: Floats,
     indptr: Ints,
     indices: Ints,
@@ -53,6 +53,7 @@ def _refine(
     ridges: Floats,
     mean_squares: Floats,
     alpha: float,
+    reg: float,
     steps: int,
     vectors: Floats,
     entries: Floats,
@@ -102,4 +103,4 @@ def _refine(
             add_scaled(x, x, length, direction)
             add_scaled(descent, descent, -length, hessian_product)
             objective, previous = objective - length * slope, slope
-        objectives[row] = objective
+        losses[row] = objective - reg * dot(x, x)

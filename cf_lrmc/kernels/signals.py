@@ -1,66 +1,36 @@
-"""A history's products with item-to-item matrices, sparse or low-rank, at a few candidates."""
+"""Dense work on a few candidates for each user, of which -1 stands for none.
+
+As separate NumPy calls, these steps would take longer to set up than to do for one list.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cf_lrmc.kernels.heaps import replace_worst
-from cf_lrmc.kernels.jit import Floats, Ints, inlined, kernel
-from cf_lrmc.kernels.rows import combine, dots, nth
-from cf_lrmc.kernels.simd import aligned_zeros, load, store, total, zero
+from cf_lrmc.kernels.jit import Floats, Ints, kernel, plain
+from cf_lrmc.kernels.rows import combine, dots, multiply
 
-CHANNELS = 16  # one SIMD vector, so that a matrix is applied to all its weightings at once
-
-_SEEN, _TAKEN = 1, 2
+LOGIT_RANGE = np.float32(60)
 
 
-class SparseStack(NamedTuple):
-    """Matrices of one shape in compressed rows, one below another, and the channels of each.
+class Projection(NamedTuple):
+    """Vector k is `scales[k] * (weights[views[k]] * rarity[items] ** powers[k]) @ space[items]`.
 
-    The channels in `squared` take the squares of a matrix's values.
+    The scales may be narrower than the space, whose other dimensions are then left out.
     """
 
-    indptr: Ints
-    indices: Ints
-    values: Floats
-    masks: Floats
-    squared: Floats
-    blend: Floats  # what each channel says for a candidate
-    most_links: int  # from one item, in all the matrices
+    space: Floats
+    views: Ints
+    powers: Ints
+    rarity: Floats
+    scales: Floats
 
 
-class _Sums(NamedTuple):
-    """One user's sums, for the items that they reach. Row 0 is the zeros of all other items."""
-
-    lines: Floats
-    items: Ints
-    slots: Ints
-    marks: Ints
-
-
-def sparse_signals(
-    candidates: Ints,
-    places: tuple[int, int, int],
-    history: tuple[Ints, Ints, Floats],
-    seen: tuple[Ints, Ints, Ints],
-    ranking: Ints,
-    stack: SparseStack,
-) -> Floats:
-    """Fill two runs of `places` with more candidates, and return users x channels x candidates.
-
-    The history has a line of weights for each entry. The first run gets the unseen items that lead
-    `ranking`. The second gets the unseen ones that lead a blend of the channels, each scaled to
-    length 1. A candidate that came before is replaced by -1.
-    """
-    size = (len(stack.indptr) - 1) // len(stack.masks)
-    sums = _Sums(
-        aligned_zeros(min(size, len(history[1]) * stack.most_links) + 1, CHANNELS, np.float32),
-        np.empty(size + 1, np.int32),
-        *np.zeros((2, size), np.int32),
-    )
-    out = np.empty((len(candidates), int(stack.masks.sum()), candidates.shape[1]), np.float32)
-    scratch = np.empty(CHANNELS, np.float32), np.empty(places[2] - places[1], np.float32)
-    _sparse_signals(out, candidates, *places, *history, *seen, ranking, stack, sums, *scratch)
+def project(history: tuple[Ints, Ints, Floats], projection: Projection) -> Floats:
+    """Vectors x users x dimensions, from compressed rows with a row of weights for each view."""
+    count, width = projection.scales.shape
+    out = np.zeros((count, len(history[0]) - 1, width), np.float32)
+    _project(out, *history, projection, np.empty(len(history[1]), np.float32))
     return out
 
 
@@ -71,101 +41,57 @@ def dense_signals(vectors: Floats, space: Floats, candidates: Ints) -> Floats:
     return out
 
 
-@inlined
-def _spread(sums: _Sums, stack: SparseStack, items: Ints, weights: Floats) -> int:
-    size, reached = len(sums.slots), 1
-    for k in range(len(items)):
-        for matrix in range(len(stack.masks)):
-            line, row = load(weights[k], 0) * load(stack.masks[matrix], 0), matrix * size + items[k]
-            if total(line * line) == 0:
-                continue
-            of_squares = line * load(stack.squared, 0)
-            line -= of_squares
-            for at in range(np.uintp(stack.indptr[row]), np.uintp(stack.indptr[row + 1])):
-                other = nth(stack.indices, at)
-                is_new = sums.slots[other] == 0
-                slot = np.uint32(reached if is_new else sums.slots[other])
-                sums.slots[other], sums.items[slot] = slot, other
-                reached += is_new
-                value, before = stack.values[at], load(sums.lines[slot], 0)
-                store(sums.lines[slot], 0, before + value * (line + value * of_squares))
-    return reached
+def scale_to_best(signals: Floats, candidates: Ints, count: int) -> Floats:
+    """Divide users x signals x candidates by their largest sizes among the first `count`.
+
+    Returns those sizes, with 1 in place of 0.
+    """
+    best = np.empty(signals.shape[:2], np.float32)
+    _scale_to_best(signals, best, candidates, count)
+    return best
+
+
+def log_logistic(
+    users: Floats, factors: Floats, biases: Floats, candidates: Ints, reach: float
+) -> Floats:
+    """Users x 1 x candidates, of `users @ [factors, biases, 1]'` clipped to within `reach` of 0."""
+    out = np.empty((len(candidates), 1, candidates.shape[1]), np.float32)
+    _log_logistic(out, users, plain(factors), plain(biases), candidates, reach)
+    return out
 
 
 @kernel
-def _sparse_signals(
-    out: Floats,
-    candidates: Ints,
-    first_ranked: int,
-    first_open: int,
-    last_open: int,
-    indptr: Ints,
-    items: Ints,
-    weights: Floats,
-    seen_starts: Ints,
-    seen_ends: Ints,
-    seen: Ints,
-    ranking: Ints,
-    stack: SparseStack,
-    sums: _Sums,
-    scales: Floats,
-    scores: Floats,
-) -> None:
-    for user in range(len(candidates)):
-        first, last, chosen = indptr[user], indptr[user + 1], candidates[user]
-        reached = _spread(sums, stack, items[first:last], weights[first:last])
-        for k in range(seen_starts[user], seen_ends[user]):
-            sums.marks[seen[k]] = _SEEN
-        place = first_ranked
-        for item in ranking:
-            if place == first_open:
-                break
-            if not sums.marks[item]:
-                chosen[place], place = item, place + 1
-        for place in range(first_open):
-            if chosen[place] >= 0:
-                item = chosen[place]
-                chosen[place], sums.marks[item] = -1 if sums.marks[item] else item, _TAKEN
-
-        squares = zero(scales)
-        for slot in range(1, reached):
-            line = load(sums.lines[slot], 0)
-            squares += line * line
-        store(scales, 0, squares)
-        for channel in range(CHANNELS):
-            scales[channel] = stack.blend[channel] / np.sqrt(scales[channel] + np.float32(1e-30))
-        best = chosen[first_open:last_open]
-        for place in range(len(best)):
-            scores[place], best[place] = 0, -1
-        for slot in range(1, reached):
-            score = total(load(sums.lines[slot], 0) * load(scales, 0))
-            if score > scores[0] and not sums.marks[sums.items[slot]]:
-                replace_worst(scores, best, len(best), score, sums.items[slot])
-
-        for place in range(len(chosen)):
-            line_of = sums.lines[sums.slots[chosen[place]] if chosen[place] >= 0 else 0]
-            for channel in range(out.shape[1]):
-                out[user, channel, place] = line_of[channel]
-            sums.marks[max(chosen[place], 0)] = 0
-        for k in range(seen_starts[user], seen_ends[user]):
-            sums.marks[seen[k]] = 0
-        for slot in range(1, reached):
-            sums.slots[sums.items[slot]] = 0
-            store(sums.lines[slot], 0, zero(scales))
+def to_shares(logits: Floats, candidates: Ints, count: int) -> None:
+    """In place, a softmax over the first `count` candidates, with the others on the same scale."""
+    for user in range(len(logits)):
+        row, largest, total = logits[user], np.float32(-np.inf), np.float32(0)
+        for place in range(count):
+            if candidates[user, place] >= 0:
+                largest = max(largest, row[place])
+        largest = row[0] if np.isinf(largest) else largest  # the user has had every item
+        for place in range(len(row)):
+            row[place] = np.exp(min(max(row[place] - largest, -LOGIT_RANGE), LOGIT_RANGE))
+            total += row[place] * np.float32(place < count and candidates[user, place] >= 0)
+        for place in range(len(row)):
+            row[place] /= max(total, np.float32(1))
 
 
 @kernel
-def project_histories(
-    out: Floats, indptr: Ints, items: Ints, weights: Floats, space: Floats
+def _project(
+    out: Floats, indptr: Ints, items: Ints, views: Floats, projection: Projection, weights: Floats
 ) -> None:
-    """out[k, user] += weights[k, entries] @ space[items[entries]], over the user's entries."""
     for user in range(len(indptr) - 1):
-        first, last = indptr[user], indptr[user + 1]
-        for k in range(len(weights)):
-            end = last
-            while end > first and weights[k, end - 1] == 0:  # recent views end early
+        for k in range(len(out)):
+            first, end, view = indptr[user], indptr[user + 1], views[projection.views[k]]
+            while end > first and view[end - 1] == 0:  # recent views end early
                 end -= 1
-            combine(out[k, user], space, items[first:end], weights[k, first:end])
+            for entry in range(first, end):
+                weights[entry] = view[entry]
+                for _ in range(projection.powers[k]):
+                    weights[entry] *= projection.rarity[items[entry]]
+            vector = out[k, user]
+            combine(vector, projection.space, items[first:end], weights[first:end])
+            multiply(vector, np.float32(1), vector, projection.scales[k])
 
 
 @kernel
@@ -175,3 +101,29 @@ def _dense_signals(out: Floats, vectors: Floats, space: Floats, candidates: Ints
             for k in range(len(vectors)):
                 some = candidates[user, start : start + 32]
                 dots(out[user, k, start:], space, some, vectors[k, user])
+
+
+@kernel
+def _scale_to_best(signals: Floats, best: Floats, candidates: Ints, count: int) -> None:
+    for user in range(len(signals)):
+        for k in range(signals.shape[1]):
+            row, size = signals[user, k], np.float32(0)
+            for place in range(count):
+                size = max(size, abs(row[place]) * np.float32(candidates[user, place] >= 0))
+            best[user, k] = size = size if size > 1e-30 else np.float32(1)
+            for place in range(len(row)):
+                row[place] /= size
+
+
+@kernel
+def _log_logistic(
+    out: Floats, users: Floats, factors: Floats, biases: Floats, candidates: Ints, reach: float
+) -> None:
+    for user in range(len(candidates)):
+        vector = users[user]
+        for place, item in enumerate(candidates[user]):
+            logit = vector[-2] * biases[item] + vector[-1]
+            for k in range(factors.shape[1]):
+                logit += vector[k] * factors[item, k]
+            odds = np.exp(np.float32(min(max(-logit, -reach), reach)))
+            out[user, 0, place] = -np.log1p(odds)

@@ -23,10 +23,18 @@ _FUSABLE = ("contract",)
 
 def aligned_zeros(rows: int, width: int, dtype: DTypeLike) -> Floats:
     """Zeros whose rows start on a cache line and hold `width` numbers, rounded up to lines."""
+    return _aligned(np.zeros, rows, width, dtype)
+
+
+def aligned_empty(rows: int, width: int, dtype: DTypeLike) -> Floats:
+    return _aligned(np.empty, rows, width, dtype)
+
+
+def _aligned(make: Callable[..., Floats], rows: int, width: int, dtype: DTypeLike) -> Floats:
     per_line = LINE_BYTES // np.dtype(dtype).itemsize
     width = max(1, -(-width // per_line)) * per_line
-    buffer = np.zeros(rows * width + per_line, dtype)
-    skip = -buffer.ctypes.data % LINE_BYTES // buffer.itemsize
+    buffer = make(rows * width + per_line, dtype)
+    skip = -buffer.__array_interface__["data"][0] % LINE_BYTES // buffer.itemsize
     return buffer[skip : skip + rows * width].reshape(rows, width)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cf_lrmc.kernels.heaps import is_worse, replace_worst
+from cf_lrmc.kernels.heaps import is_worse, replace_worst, sort_heap
 from cf_lrmc.kernels.jit import Floats, Ints, inlined, kernel, plain
 from cf_lrmc.kernels.rows import dot
 from cf_lrmc.kernels.simd import aligned_zeros, load, padded, reaches, store, zero
@@ -101,13 +101,35 @@ def top_n(
     return search.items, search.scores
 
 
+def best_of(items: Ints, scores: Floats, allowed: NDArray[np.bool_], n: int) -> tuple[Ints, Floats]:
+    """The `n` best allowed items of each row and their scores, best first, and then -1."""
+    best, sizes = np.full((len(items), n), -1, np.int32), np.empty((len(items), n), np.float32)
+    if n:
+        _best_of(best, sizes, plain(items, np.int32), plain(scores, np.float32), plain(allowed))
+    return best, sizes
+
+
+@kernel
+def _best_of(
+    best: Ints, sizes: Floats, items: Ints, scores: Floats, allowed: NDArray[np.bool_]
+) -> None:
+    for row in range(len(items)):
+        for place in range(best.shape[1]):
+            sizes[row, place] = -np.inf
+        for place in range(items.shape[1]):
+            item, score = np.intp(items[row, place]), scores[row, place]
+            if item >= 0 and allowed[item] and is_worse(sizes[row, 0], best[row, 0], score, item):
+                replace_worst(sizes[row], best[row], best.shape[1], score, item)
+        sort_heap(sizes[row], best[row])
+
+
 @inlined
 def _has_seen(search: _Search, user: int, item: int) -> bool:
     low, count = search.starts[user], search.ends[user] - search.starts[user]
     while count > 1:
         half = count // 2
         low, count = low + half * (search.seen[low + half] <= item), count - half
-    return count > 0 and search.seen[low] == item
+    return bool(count > 0 and search.seen[low] == item)
 
 
 @inlined
@@ -181,8 +203,4 @@ def _top_n(
             if not is_open:
                 break
     for user in range(start, stop):
-        scores, items = search.scores[user], search.items[user]
-        for last in range(len(scores) - 1, 0, -1):
-            score, item = scores[last], items[last]
-            scores[last], items[last] = scores[0], items[0]
-            replace_worst(scores, items, last, score, np.intp(item))
+        sort_heap(search.scores[user], search.items[user])

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cf_lrmc.core.observations import Observations, Pattern
 from cf_lrmc.kernels.grouping import gather
-from cf_lrmc.kernels.histories import merge_repeats
+from cf_lrmc.kernels.histories import merge_repeats, row_means
 from cf_lrmc.kernels.jit import Floats, Ints
 
 # A rating that is not liked says this much, beside a liked one, about what the user chooses.
@@ -35,11 +36,19 @@ class Histories(NamedTuple):
 
     def newest(self, rows: Ints, most: int) -> Histories:
         """Those users' latest items. An unknown user has none."""
+        if len(rows) == 1 and rows[0] >= 0:  # a request, for which slices are much quicker
+            start, end = self.pattern.indptr[rows[0] : rows[0] + 2].tolist()
+            part = slice(start, min(end, start + most))
+            return self._taken(part, np.array([0, part.stop - start]))
         starts = self.pattern.indptr[rows]
         lengths = np.where(rows < 0, 0, np.minimum(self.pattern.indptr[rows + 1] - starts, most))
         indptr = np.concatenate([[0], lengths.cumsum()])
-        at = np.arange(indptr[-1]) + (starts - indptr[:-1]).repeat(lengths)
-        pattern = Pattern(indptr, self.pattern.indices[at], (len(rows), self.pattern.shape[1]))
+        return self._taken(np.arange(indptr[-1]) + (starts - indptr[:-1]).repeat(lengths), indptr)
+
+    def _taken(self, at: slice | Ints, indptr: Ints) -> Histories:
+        pattern = Pattern(
+            indptr, self.pattern.indices[at], (len(indptr) - 1, self.pattern.shape[1])
+        )
         return Histories(pattern, self.values[at], self.counts[at], self.ages[at])
 
     def steps(self) -> Ints:
@@ -74,12 +83,7 @@ class Thresholds(NamedTuple):
 
 def find_opinions(histories: Histories, thresholds: Thresholds | None) -> Opinions:
     """Without thresholds, the values are the weights of events."""
-    values, pattern = histories.values, histories.pattern
-
-    def mean_by_user(numbers: Floats) -> Floats:
-        sums = histories.matrix(numbers).row_sums()
-        return (sums / np.maximum(pattern.counts, 1)).astype(np.float32).repeat(pattern.counts)
-
+    values, mean_by_user = histories.values, partial(row_means, histories.pattern.indptr)
     if not thresholds:
         # Beside the user's own geometric mean, and on a log scale, since counts have heavy tails.
         sizes = np.abs(values)
@@ -96,6 +100,6 @@ def find_opinions(histories: Histories, thresholds: Thresholds | None) -> Opinio
     likes = (values >= np.float32(thresholds.liked)).astype(np.float32)
     dislikes = (values <= np.float32(thresholds.disliked)).astype(np.float32)
     # A few dislikes among many ratings show what a user tries. Alone, they show what to avoid.
-    trying = np.clip(2 - 4 * mean_by_user(dislikes), -1, 1)
+    trying = np.minimum(np.maximum(2 - 4 * mean_by_user(dislikes), -1), 1)
     strengths = np.where(likes, 1, _LUKEWARM * np.where(dislikes, trying, 1))
-    return Opinions(strengths.astype(np.float32), likes, dislikes)
+    return Opinions(strengths, likes, dislikes)

@@ -55,6 +55,11 @@ class ImplicitModel:
         items = self._trained(1, self.padded_items)
         return np.asarray(np.einsum("ij,ij->j", items, items))
 
+    @cached_property
+    def ridges(self) -> Floats:
+        """On a user's padded factors: the penalty, and the pull of all items towards zero."""
+        return self.squares + np.float32(self.reg)
+
     def fold_in(self, pattern: Pattern, opinions: Opinions) -> Floats:
         """The padded factors that training would give users with these histories."""
         factors = aligned_zeros(pattern.shape[0], self.factors.rank, np.float32)

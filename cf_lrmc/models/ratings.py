@@ -110,6 +110,9 @@ class RatingModel:
 
     def estimates(self, rows: Ints, columns: Ints) -> Floats:
         """A batch of estimates, neither clipped nor rounded."""
+        if not np.count_nonzero((rows | columns) < 0):  # no id is unknown
+            biases = self.mean + self.user_biases.take(rows) + self.item_biases.take(columns)
+            return np.asarray(biases + self.factors.at(rows, columns))
         known_user, known_item = rows != UNKNOWN, columns != UNKNOWN
         rows, columns = np.maximum(rows, 0), np.maximum(columns, 0)
         estimates: Floats = (
@@ -166,10 +169,8 @@ class RatingModel:
     def user_vectors(self, rows: Ints) -> Floats:
         """`[factors, 1, mean + bias]`: its product with an item's vector is their estimate."""
         vectors = np.ones((len(rows), self.factors.rank + 2))
-        vectors[:, :-2], vectors[:, -1] = (
-            self.factors.left[rows],
-            self.mean + self.user_biases[rows],
-        )
+        vectors[:, :-2] = self.factors.left.take(rows, axis=0)
+        vectors[:, -1] = self.mean + self.user_biases.take(rows)
         vectors[rows == UNKNOWN] = self._unknown_user
         return vectors
 

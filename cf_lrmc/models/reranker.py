@@ -7,7 +7,7 @@ import numpy as np
 
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.regression import Placement
-from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.kernels.jit import Floats
 
 Horizon = Literal["next", "later", "any"]
 
@@ -34,6 +34,7 @@ BANDS = {
 _TIMELESS = ("all", "squared", "rare", "liked", "disliked")
 # The span of each trend, as a share of the log.
 TRENDS = {"trend/short": 0.01, "trend/medium": 0.05, "trend/long": 0.2}
+OF_USER = "user/items", "user/support", "user/absence", "user/popularity"
 OWN = ("own", "own/count", "own/share", "own/strength", "own/age", "own/steps")
 
 
@@ -75,12 +76,12 @@ def signal_names(
     horizon: Horizon, has_ratings: bool, has_features: bool = False
 ) -> tuple[str, ...]:
     """All that the network may read. Dislikes act after it, so that it cannot undo them."""
-    names = ["fit", *BANDS, "user/items", "user/popularity", "user/support"]
+    names = ["fit", *BANDS, *(n for n in OF_USER if n != "user/absence" or horizon == "later")]
     names += [*OWN, *parts_for(horizon).priors]
     names += [f"{link}/{view}" for link, view in link_views(horizon) if view != "disliked"]
     names += [f"{space}/{view}" for space, views in space_views(horizon).items() for view in views]
     names += content_names(horizon) * has_features
-    return (*names, *["user/absence"] * (horizon == "later"), *["like"] * has_ratings)
+    return (*names, *["like"] * has_ratings)
 
 
 def _usable(views: list[str], horizon: Horizon) -> list[str]:
@@ -113,17 +114,25 @@ class Network(NamedTuple):
 
     def logits(self, signals: Floats) -> Floats:
         """From users x signals x candidates, which are clipped in place."""
-        if len(at := _of_user(self.inputs)):
-            low, high = self.ranges[at].T[..., None]
-            signals[:, at] = np.minimum(np.maximum(signals[:, at, :1], low), high)
+        at = _of_user(self.inputs)
+        own, ranges = signals[:, at], self.ranges[at]
+        np.minimum(np.maximum(own, ranges[:, :1], out=own), ranges[:, 1:], out=own)
         units = self.hidden @ signals
         units += self.offsets[:, None]
         return np.asarray(self.linear @ signals + self.outputs @ np.maximum(units, 0, out=units))
 
+    def reading(self, names: tuple[str, ...]) -> "Network":
+        """The same function of more signals, or of the same in another order."""
+        picks = np.array([[name == own for name in names] for own in self.inputs], np.float32)
+        weights = self.linear @ picks, self.hidden @ picks, self.offsets, self.outputs
+        return Network(names, *weights, picks.T @ self.ranges)
+
 
 @cache
-def _of_user(inputs: tuple[str, ...]) -> Ints:
-    return np.flatnonzero([name.startswith("user/") for name in inputs])
+def _of_user(inputs: tuple[str, ...]) -> slice:
+    """Those signals stand together."""
+    places = [at for at, name in enumerate(inputs) if name.startswith("user/")]
+    return slice(places[0], places[-1] + 1) if places else slice(0)
 
 
 class FeaturePart(NamedTuple):

@@ -5,16 +5,19 @@ import numpy as np
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.models.histories import Histories, Opinions
 from cf_lrmc.models.reranker import OWN, Horizon
-
-VISIT = 0.01  # the share of the log that makes a visit
+from cf_lrmc.recommend.views import VISIT
 
 
 def add_own_items(
     items: Ints, first: int, history: Histories, opinions: Opinions, horizon: Horizon
-) -> dict[str, Floats]:
-    """Put the items that each user has most often and most lately in the places from `first` on."""
+) -> Floats:
+    """Put the items that each user has most often and most lately in the places from `first` on.
+
+    Returns users x `OWN` x candidates.
+    """
+    signals = np.zeros((len(items), len(OWN), items.shape[1]), np.float32)
     if items.shape[1] == first:
-        return dict.fromkeys(OWN, np.zeros((1, 1), np.float32))
+        return signals
     pattern, owners, room = history.pattern, history.pattern.rows(), items.shape[1] - first
     steps, counts, is_timed = history.steps(), np.log(history.counts), horizon != "any"
     most = np.ones(len(items), np.float32)
@@ -31,7 +34,5 @@ def add_own_items(
         is_timed * np.log1p(history.ages / VISIT),
         is_timed * np.log1p(steps),
     )
-    signals = {name: np.zeros(items.shape, np.float32) for name in OWN}
-    for name, column in zip(OWN, columns, strict=True):
-        signals[name][at] = column[chosen]
+    signals[at[0], :, at[1]] = np.column_stack(columns)[chosen]
     return signals

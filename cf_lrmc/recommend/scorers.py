@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from cf_lrmc.data.ids import UNKNOWN
 from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.kernels.signals import log_logistic
 from cf_lrmc.kernels.simd import padded
 from cf_lrmc.kernels.top_n import Damping, ItemPanels, top_n
 from cf_lrmc.models.histories import find_opinions
@@ -19,6 +20,7 @@ from cf_lrmc.recommend.profiles import Profiles, seen_by
 
 # P(like) is tabulated over this many standard errors on either side of the liked rating.
 _REACH, _POINTS_PER_ERROR = 6, 16
+_SLOPE = 1.7  # with it, a logistic curve is close to the normal one, and far cheaper
 
 
 class Scorer(Protocol):
@@ -98,10 +100,11 @@ def skipped_items(users: Profiles, include_seen: bool) -> tuple[Ints, Ints, Ints
     return starts, starts if include_seen else ends, items
 
 
-def log_like(users: Profiles, items: Ints, likes: Likes) -> Floats:
-    """The logarithm of P(like), for a row of items for each user."""
-    assert users.ratings
-    estimates = users.ratings.estimates(users.rows.repeat(items.shape[1]), items.ravel())
-    errors = (estimates.reshape(items.shape) - likes.threshold) / likes.noise
-    # A logistic curve is close to the normal one, and far cheaper.
-    return np.asarray(scipy.special.log_expit(1.7 * errors.clip(-4, 4).astype(np.float32)))
+def log_like(users: Profiles, items: Ints, likes: Likes | None) -> Floats:
+    """Users x 1 x their row of items: the logarithm of P(like), or 0 if nothing is predicted."""
+    if not (likes and (ratings := users.ratings)):
+        return np.zeros((len(items), 1, items.shape[1]), np.float32)
+    vectors = ratings.user_vectors(users.rows)
+    vectors[:, -1] -= likes.threshold
+    vectors *= _SLOPE / likes.noise
+    return log_logistic(vectors, ratings.factors.right, ratings.item_biases, items, 4 * _SLOPE)

@@ -1,39 +1,51 @@
-"""Views of a history: weightings of its items, and their sums in each space of item vectors."""
+"""Views of a history: weightings of a user's latest items, from which every signal starts."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from cf_lrmc.kernels.jit import Floats
-from cf_lrmc.kernels.signals import project_histories
-from cf_lrmc.models.histories import Histories, Opinions
+from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.models.histories import Histories, Opinions, Thresholds, find_opinions
+from cf_lrmc.models.implicit import ImplicitModel
 from cf_lrmc.models.reranker import Horizon
-from cf_lrmc.recommend.own_items import VISIT
-from cf_lrmc.recommend.profiles import MOST_HISTORY
+from cf_lrmc.recommend.profiles import MOST_HISTORY, Profiles
+
+VISIT = 0.01  # the share of the log that makes a visit
 
 # These views fade by e for so many steps back in the history, and end after `_FADED` such spans.
 _SPANS, _FADED = {"last": 0.7, "recent": 3.0, "lately": 15.0}, 6
 _STEPS = np.arange(MOST_HISTORY, dtype=np.float32)
 _FADINGS = np.array([np.exp(-_STEPS / s) * (_FADED * s > _STEPS) for s in _SPANS.values()])
 
-
-def weigh(
-    history: Histories, opinions: Opinions, rarity: Floats, horizon: Horizon
-) -> dict[str, Floats]:
-    """The weight of each entry in each view. `rarity` is that of each entry's item."""
-    weights = np.sqrt(np.maximum(opinions.strengths, 0))
-    views = {"all": weights, "liked": opinions.likes, "disliked": opinions.dislikes}
-    views["squared"] = weights  # of the links' values, which lets one close link stand out
-    views["rare"] = weights * rarity
-    if horizon != "any":
-        steps = history.steps()
-        views |= zip(_SPANS, weights * _FADINGS.take(steps, axis=1), strict=True)
-        newest = history.ages[np.arange(len(steps)) - steps]
-        views["visit"] = weights * np.exp((newest - history.ages) / VISIT)
-    return views
+VIEWS = "all", "liked", "disliked", *_SPANS, "visit"
 
 
-def project(history: Histories, weights: Floats, space: Floats, most: int | None = None) -> Floats:
-    """Views x users x the first `most` dimensions, from a row of `weights` for each view."""
-    pattern, width = history.pattern, min(space.shape[1], most or space.shape[1])
-    sums = np.zeros((len(weights), pattern.shape[0], width), np.float32)
-    project_histories(sums, pattern.indptr, pattern.indices, weights, space)
-    return sums
+class Taste(NamedTuple):
+    """What some users' latest items say of them."""
+
+    history: Histories
+    opinions: Opinions
+    views: Floats  # a weight for each of `VIEWS` and each entry; without time, the first three
+    factors: Floats  # padded
+
+    @staticmethod
+    def of(
+        users: Profiles, implicit: ImplicitModel, thresholds: Thresholds | None, horizon: Horizon
+    ) -> "Taste":
+        assert users.histories
+        history = users.histories.newest(users.rows, MOST_HISTORY)
+        opinions = find_opinions(history, thresholds)
+        weights = np.sqrt(np.maximum(opinions.strengths, 0))
+        views = [weights, opinions.likes, opinions.dislikes]
+        if horizon != "any":
+            steps = history.steps()
+            newest = history.ages[np.arange(len(steps)) - steps]
+            views += [*(weights * _FADINGS.take(steps, axis=1))]
+            views += [weights * np.exp((newest - history.ages) / VISIT)]
+        factors = implicit.fold_in(history.pattern, opinions)
+        return Taste(history, opinions, np.array(views, np.float32), factors)
+
+    @property
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """The arrays that kernels take."""
+        return self.history.pattern.indptr, self.history.pattern.indices, self.views

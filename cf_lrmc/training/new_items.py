@@ -21,11 +21,11 @@ from cf_lrmc.models.placing import placed
 from cf_lrmc.models.ratings import RatingModel
 from cf_lrmc.models.reranker import FeaturePart, Network, new_item_names
 from cf_lrmc.models.trained import TrainedModel
-from cf_lrmc.recommend.content import Content, Taste
+from cf_lrmc.recommend.content import Content
 from cf_lrmc.recommend.new_items import NewItemStage
-from cf_lrmc.recommend.profiles import MOST_HISTORY, Profiles
+from cf_lrmc.recommend.profiles import Profiles
 from cf_lrmc.recommend.reranking import BLOCK_USERS, NEW_SHARE, RerankingScorer
-from cf_lrmc.recommend.signals import stacked
+from cf_lrmc.recommend.views import Taste
 from cf_lrmc.training.implicit import carried_over, fit_implicit
 from cf_lrmc.training.likes import stand_in_ratings
 from cf_lrmc.training.logs import Log, cuts
@@ -149,13 +149,10 @@ def _examples(
     task: Task,
 ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """The signals, gains and presence of each candidate, and last of the choice of a known item."""
-    assert users.histories
-    history = users.histories.newest(users.rows, MOST_HISTORY)
-    opinions = find_opinions(history, task.thresholds)
-    taste = Taste(history, opinions, fitted.implicit.fold_in(history.pattern, opinions))
-    items, found = fitted.stage.candidates(users, taste, fitted.content.profiles(taste))
+    taste = Taste.of(users, fitted.implicit, task.thresholds, task.horizon)
+    items, found = fitted.stage.candidates(users, taste)
     signals = np.zeros((len(items), items.shape[1] + 1, len(names)), np.float32)
-    signals[:, :-1, :-1] = stacked(found, names[:-1], items.shape).transpose(0, 2, 1)
+    signals[:, :-1, :-1] = found[:, [*map(fitted.stage.names.index, names[:-1])]].transpose(0, 2, 1)
     signals[:, -1, -1] = 1
     gains = np.column_stack([find_gains(items, users.rows, wanted), _FOUND * others[users.rows]])
     counts = np.maximum(gains.sum(axis=1, keepdims=True), 1)  # a busy user counts little more

@@ -16,7 +16,7 @@ from cf_lrmc.models.reranker import Horizon, Reranker
 from cf_lrmc.progress import Advance
 from cf_lrmc.recommend.profiles import Profiles
 from cf_lrmc.recommend.reranking import BLOCK_USERS
-from cf_lrmc.recommend.signals import NEW, FirstStage, stacked
+from cf_lrmc.recommend.signals import NEW, FirstStage
 from cf_lrmc.training.implicit import carried_over, fit_implicit
 from cf_lrmc.training.likes import stand_in_ratings
 from cf_lrmc.training.logs import Cut, Log, cuts
@@ -108,7 +108,7 @@ def _in_blocks(
     blocks: list[Ints] = [
         users.rows[at : at + BLOCK_USERS] for at in range(0, len(users.rows), BLOCK_USERS)
     ]
-    found: dict[int, Examples] = {}
+    found, inputs = dict[int, Examples](), [stage.names.index(name) for name in names]
 
     def work(start: int, stop: int) -> None:
         for at in range(start, stop):
@@ -121,9 +121,7 @@ def _in_blocks(
             kept = gains.any(axis=1) & ~candidates.is_cold
             listed = candidates.items[kept] >= 0
             lists = [listed & (np.arange(listed.shape[1]) < NEW), listed][: 1 + with_own]
-            signals = stacked(candidates.signals, names, candidates.items.shape)[kept].transpose(
-                0, 2, 1
-            )
+            signals = candidates.signals[kept][:, inputs].transpose(0, 2, 1)
             found[at] = Examples(signals, gains[kept], lists)
 
     over_range(work, len(blocks), 10**7)

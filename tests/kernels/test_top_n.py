@@ -26,3 +26,12 @@ def test_equals_a_stable_sort(users, items, n, damped):
         best = order[(allowed & ~seen[user])[order]][:n].tolist()
         assert lists[user].tolist() == best + [-1] * (n - len(best))
         assert found[user, : len(best)].tolist() == scores[user, best].tolist()
+
+
+def test_stopping_at_short_vectors_misses_nothing(rng):
+    """A long tail, in which a short vector that points the right way beats many long ones."""
+    left = rng.standard_normal((70, 2), np.float32)
+    right = (rng.standard_normal((3000, 2)) * rng.lognormal(0, 0.3, (3000, 1))).astype(np.float32)
+    none = np.zeros(70, np.int32)
+    lists, _ = top_n(left, ItemPanels.of(right), 40, np.ones(3000, bool), (none,) * 3)
+    assert np.array_equal(np.sort(lists), np.sort(np.argsort(-left @ right.T)[:, :40]))

@@ -59,13 +59,14 @@ def test_signals_are_the_history_times_the_matrices():
     assert (len(set(items)), len(found.items[0])) == (len(items), NEW)
     assert not set(items) & set(history)
 
+    signals = dict(zip(stage.names, found.signals[0][:, listed], strict=True))
     soon = (fading @ dense(model.reranker.relations.links["soon"])[history])[items]
-    assert_allclose(found.signals["soon/recent"][0, listed], np.sqrt(soon / soon.max()), atol=1e-5)
+    assert_allclose(signals["soon/recent"], np.sqrt(soon / soon.max()), atol=1e-5)
     factors = model.implicit.factors.right
     inverse = np.linalg.inv(factors.T @ factors + model.implicit.reg * np.eye(8))
     projected = fading @ factors[history] @ inverse @ factors[items].T
     expected = projected / abs(projected).max()
-    assert_allclose(found.signals["factors/recent"][0, listed], expected, atol=1e-4)
+    assert_allclose(signals["factors/recent"], expected, atol=1e-4)
 
 
 def test_the_gradients_are_those_of_the_listwise_loss(rng):
@@ -74,7 +75,7 @@ def test_the_gradients_are_those_of_the_listwise_loss(rng):
     weights = [rng.standard_normal(shape) for shape in (3, (3, 2), 2, 2)]
 
     def loss(linear, hidden, offsets, outputs):
-        logits = Network((), linear, hidden.T, offsets, outputs, None).logits(
+        logits = Network((), linear, hidden.T, offsets, outputs, np.zeros((3, 2))).logits(
             signals.transpose(0, 2, 1)
         )
         logs = [scipy.special.log_softmax(np.where(m, logits, -1e9), axis=1) * m for m in lists]
