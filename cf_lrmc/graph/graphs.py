@@ -28,12 +28,14 @@ def correlation_graph(
     sample = units.T.with_values(units.T.values / shares).subset(rng.random(len(data)) < shares)
     found = strongest_products(units.csr, sample.csr, min(neighbors, data.shape[0]), threshold)
     picked = found >= 0
-    return from_edges(np.nonzero(picked)[0], found[picked], np.ones(picked.sum()), data.shape[0])
+    return from_edges(
+        np.nonzero(picked)[0], found[picked], np.ones(picked.sum(), data.dtype), data.shape[0]
+    )
 
 
 def from_edges(sources: Ints, targets: Ints, weights: Floats, size: int) -> Graph:
     """Undirected and without loops. An edge that is given again keeps its largest weight."""
-    ends = np.r_[sources, targets], np.r_[targets, sources]
+    ends = np.array([np.r_[sources, targets], np.r_[targets, sources]], np.int32)
     weights = np.r_[weights, weights] * (ends[0] != ends[1])
     order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
     kept = order[

@@ -14,7 +14,7 @@ from torch_geometric.nn import MessagePassing
 from cf_lrmc.graph.graphs import Graph, normalised
 
 TERMS, HIDDEN, ROUNDS = 3, 32, 2
-MOST_KEPT = 50_000
+MOST_KEPT, BLOCK = 50_000, 4096
 _FIRST_UPDATE_SIZE = 0.1
 
 
@@ -98,27 +98,32 @@ class Network(nn.Module):
         self._terms = self.read.expand(inputs, adjacency)  # the inputs never change
 
     def forward(self) -> Tensor:
-        bits = self._rng.bytes(self._terms.numel() // 8 + 1) if self.training else None
-        state = self._run(self._first_round, bits)
+        # Dropout of half the terms takes one random bit for each, where torch draws a float.
+        count, width = len(self._terms), -(-self._terms.shape[1] // 8)
+        bits = np.frombuffer(bytearray(self._rng.bytes(count * width)), np.uint8)
+        state = self._run(self._first_round, self._terms, torch.from_numpy(bits).view(count, width))
         total = state[0]
         for _ in range(1, ROUNDS):
-            state = self._run(self._later_round, *state)
+            terms = self.convolve.expand(state[0], self._adjacency)
+            state = self._run(self._later_round, terms, *state)
             total = total + state[0]
         return self.propose(total)  # type: ignore[no-any-return]
 
-    def _first_round(self, bits: bytes | None) -> Any:
-        """Dropout of half the terms takes one random bit for each, where torch draws a float."""
-        terms = self._terms
-        if bits:
-            kept = 2 * np.unpackbits(np.frombuffer(bits, np.uint8), count=terms.numel())
-            terms = torch.from_numpy(kept).to(terms).view(terms.shape).mul_(terms)
+    def _first_round(self, terms: Tensor, bits: Tensor) -> Any:
+        if self.training:
+            kept = 2 * np.unpackbits(bits.numpy(), axis=1, count=terms.shape[1])
+            terms = torch.from_numpy(kept).to(terms).mul_(terms)
         return self.remember(self.read.mix(terms))
 
-    def _later_round(self, output: Tensor, memory: Tensor) -> Any:
-        return self.remember(self.convolve(output, self._adjacency), (output, memory))
+    def _later_round(self, terms: Tensor, output: Tensor, memory: Tensor) -> Any:
+        return self.remember(self.convolve.mix(terms), (output, memory))
 
-    def _run(self, one_round: Callable[..., Any], *arguments: object) -> Any:
-        """On a large graph, the backward pass repeats each round, to spare the memory."""
+    def _run(self, one_round: Callable[..., Any], *by_vertex: Tensor) -> Any:
+        """A large graph goes in blocks, which the backward pass repeats, to spare the memory."""
         if len(self._terms) <= MOST_KEPT:
-            return one_round(*arguments)
-        return checkpoint(one_round, *arguments, use_reentrant=False, preserve_rng_state=False)
+            return one_round(*by_vertex)
+        blocks = (
+            checkpoint(one_round, *block, use_reentrant=False, preserve_rng_state=False)
+            for block in zip(*(each.split(BLOCK) for each in by_vertex), strict=True)
+        )
+        return [torch.cat(parts) for parts in zip(*blocks, strict=True)]

@@ -173,6 +173,7 @@ def test_repeating_rounds_to_spare_memory_changes_nothing(monkeypatch):
     algo, data = GraphCNN(max_iter=3, early_stopping=False), trainset(stars())
     kept = algo.fit(data).pu
     monkeypatch.setattr("cf_lrmc.graph.network.MOST_KEPT", 0)
+    monkeypatch.setattr("cf_lrmc.graph.network.BLOCK", 7)
     assert_allclose(algo.fit(data).pu, kept, atol=1e-6)
 
 
