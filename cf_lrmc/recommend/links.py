@@ -49,7 +49,9 @@ class LinkSignals:
         likes, dislikes = sums[:, self._likes], sums[:, self._dislikes]
         both = likes + dislikes
         least = _FAINT * both[:, : places[-1]].max(axis=1, keepdims=True) + 1e-30
-        aversion = np.maximum(dislikes - _OUTWEIGHED * likes, 0) / (both + least)
+        # Best sellers have some link to everything, so only what exceeds the usual one counts.
+        usual = dislikes[:, : places[-1]].sum(axis=1, keepdims=True) / places[-1]
+        aversion = np.maximum(dislikes - usual - _OUTWEIGHED * likes, 0) / (both + least)
         best = scale_to_best(sums, items, places[-1])
         return np.sqrt(sums, out=sums), aversion, best[:, self._audience]
 

@@ -38,10 +38,14 @@ class Taste(NamedTuple):
         weights = np.sqrt(np.maximum(opinions.strengths, 0))
         views = [weights, opinions.likes, opinions.dislikes]
         if horizon != "any":
-            steps = history.steps()
-            newest = history.ages[np.arange(len(steps)) - steps]
+            places, steps = np.arange(len(weights)), history.steps()
+            firsts = places - steps
+            if np.count_nonzero(opinions.dislikes):  # what was just disliked is no lead to follow
+                is_lead = opinions.dislikes == 0
+                leads = is_lead.cumsum() - is_lead
+                weights, steps = weights * is_lead, leads - leads[firsts]
             views += [*(weights * _FADINGS.take(steps, axis=1))]
-            views += [weights * np.exp((newest - history.ages) / VISIT)]
+            views += [weights * np.exp((history.ages[firsts] - history.ages) / VISIT)]
         factors = implicit.fold_in(history.pattern, opinions)
         return Taste(history, opinions, np.array(views, np.float32), factors)
 
