@@ -15,10 +15,16 @@ from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.parameters import Count, NonNegative, Positive
 from cf_lrmc.core.partial_svd import spectral_start
 from cf_lrmc.data.interactions import Interactions
+from cf_lrmc.data.strays import sample_of
 from cf_lrmc.errors import ParameterError
 from cf_lrmc.plugins.adapter import Plugin
 from cf_lrmc.plugins.registry import registered
-from cf_lrmc.solvers.alternating.als import HIGHEST_LEARNED_RANK, RATINGS_RANK, resume_run
+from cf_lrmc.solvers.alternating.als import (
+    HIGHEST_LEARNED_RANK,
+    RATINGS_RANK,
+    default_reg,
+    resume_run,
+)
 from cf_lrmc.solvers.base import Solver, draw_seed
 from cf_lrmc.training.recipe import Fit, fit_regularised
 
@@ -46,8 +52,9 @@ class ALS(Plugin, solvers.ALS):  # type: ignore[misc]  # its features are tables
     early_stopping: bool = False
 
     def _solver_parameters(self, table: Interactions) -> dict[str, Any]:
-        usual = HIGHEST_LEARNED_RANK if self.reg is None else RATINGS_RANK
-        return super()._solver_parameters(table) | {"rank": self.rank or usual}
+        reg = default_reg(sample_of(table.values)) if self.reg is None else self.reg
+        usual = HIGHEST_LEARNED_RANK if reg is None else RATINGS_RANK
+        return super()._solver_parameters(table) | {"rank": self.rank or usual, "reg": reg}
 
     def _fit_standardised(self, solver: Solver, data: Observations) -> Fit:
         return self._padded(fit_regularised(solver, data, self.early_stopping))
@@ -71,7 +78,7 @@ class ALS(Plugin, solvers.ALS):  # type: ignore[misc]  # its features are tables
         if used.any():  # columns of padding could never move
             factors = LowRank(factors.left[:, used], factors.right[:, used])
         missing = min(self.rank or factors.rank, *data.shape) - factors.rank
-        if missing < 0 or (missing and self.reg is not None):
+        if missing < 0 or (missing and solver.reg is not None):
             rng = np.random.default_rng(seed)
             residual = data.residual(factors + biases.matrix())
             factors = (

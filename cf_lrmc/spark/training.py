@@ -1,6 +1,7 @@
 """The driver's side of training. It holds the items' factors, and at most a sample of users."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.kernels.threads import using_threads
 from cf_lrmc.plugins.classes import ALS
 from cf_lrmc.plugins.implicit import ImplicitALS
+from cf_lrmc.solvers.alternating.als import default_reg
 from cf_lrmc.solvers.base import draw_seed
 from cf_lrmc.spark.blocks import CHANGED, Block, Census, fitted_users
 from cf_lrmc.spark.choices import fit_choices
@@ -135,9 +137,13 @@ def train(
     if isinstance(algo, ALS):
         if repeats := sum(each.repeats for each in summaries):
             warn_of_repeats(repeats)
-        scale = find_scale(np.concatenate([each.sample for each in summaries]), declared)
+        sample = np.concatenate([each.sample for each in summaries])
+        scale = find_scale(sample, declared)
         scale.check_rounding(algo.rounding)
-        sweeps["vector"] = fit_ratings(cluster, census, algo, seed)
+        solver = copy(algo)
+        if algo.reg is None:
+            solver.reg = default_reg(sample)
+        sweeps["vector"] = fit_ratings(cluster, census, solver, seed)
         about |= {"scale": scale, "mean": census.mean}
         chooser = solvers.ImplicitALS(verbose=algo.verbose) if relevance else None
     else:

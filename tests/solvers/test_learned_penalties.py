@@ -1,6 +1,7 @@
 """ALS with `reg=None`: what it finds in planted data, and against exact variational Bayes."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -69,3 +70,12 @@ def test_a_given_rank_is_a_cap_that_is_padded():
     assert algo.pu.shape[1] == algo.qi.shape[1] == 24
     assert_allclose(algo.pu[:, 16:], 0)
     assert cf_lrmc.ALS(rank=2).fit(synthetic(300, 200, 60_000)).pu.shape[1] == 2
+
+
+def test_on_heavy_tailed_noise_the_plugin_does_as_well_as_the_mean(rng):
+    users, items = np.divmod(rng.choice(100_000, 15_000, replace=False), 200)
+    frame = pd.DataFrame({"user": users, "item": items, "rating": rng.lognormal(0, 2, 15_000)})
+    train, test = frame[3000:], frame[:3000]
+    algo = cf_lrmc.ALS().fit(cf_lrmc.load(train, scale=(0, 1e5)))
+    errors = algo.predict_many(test.user, test.item) - test.rating
+    assert np.mean(errors**2) < 1.02 * np.mean((train.rating.mean() - test.rating) ** 2)

@@ -24,6 +24,7 @@ HIGHEST_LEARNED_RANK = 256
 _WIDTH, _FULL_SHARE, _GROWTH_SWEEPS = 16, 0.7, 2
 # The other side moves after every half sweep, so solving a row more exactly gains nothing.
 _STEPS_PER_ROW = 2
+_HEAVY_TAILS = 50  # a kurtosis. That of stars is about 3.
 
 
 @parametrised
@@ -158,6 +159,12 @@ def resume_run(solver: ALS, data: Observations, start: LowRank, biases: Biases, 
     return Run(
         solver._sweeps(data, start, biases, rank, rng, noise), zero, solver.max_iter, solver.tol
     )
+
+
+def default_reg(sample: Floats) -> float | None:
+    """Learning takes the noise to be normal, and would spend factors on single huge values."""
+    squares = np.square(sample - sample.mean(), dtype=np.float64)
+    return RATINGS_REG if np.mean(squares**2) > _HEAVY_TAILS * squares.mean() ** 2 else None
 
 
 def factor_ridges(reg: float, counts: Ints) -> Floats:
