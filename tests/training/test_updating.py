@@ -168,3 +168,12 @@ def test_what_cannot_be_taken_in_is_named(rated):
     early.updated(item_features=table).save("model.lrmc")
     found = cf_lrmc.Recommender.load("model.lrmc").recommend("nobody", where={"colour": "red"})
     assert set(found.item) == set(table.item[::2])
+
+
+def test_a_column_follows_what_updates_make_of_it():
+    items = pd.DataFrame({"item": [f"i{k}" for k in range(30)], "stock": [0, 1] * 15, "off": None})
+    rec = cf_lrmc.ALS().fit(cf_lrmc.load(stars()).with_features(items=items)).to_recommender()
+    rec = rec.updated(item_features=pd.DataFrame({"item": ["i0", "i0"], "stock": [5, 7]}))
+    rec = rec.updated(item_features=pd.DataFrame({"item": ["i0", "i1"], "off": [10, 2]}))
+    for where in ({"stock": 7}, {"stock": True, "off": {"min": 5}}):
+        assert list(rec.recommend("nobody", where=where).item) == ["i0"]

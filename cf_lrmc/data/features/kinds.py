@@ -69,7 +69,7 @@ def checked(name: str, cells: pd.Series[Any], values: Floats) -> Floats:
     unread = distinct_text(cells[np.isnan(values)].astype(object))[1]
     if len(unread := unread[~unread.str.lower().isin(MISSING)]):
         warn(
-            f"Column {name!r} holds numbers or dates, so its other cells, such as "
+            f"Column {name!r} holds numbers, dates or flags, so its other cells, such as "
             f"{unread.iloc[0][:40]!r}, count as empty."
         )
     return values

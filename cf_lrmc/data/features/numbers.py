@@ -78,6 +78,8 @@ class Numbers:
         if isinstance(condition, str) and ".." in condition:
             low, _, high = condition.partition("..")
             condition = {"min": low.strip() or None, "max": high.strip() or None}
+        if self.kind == "flag" and str(condition).strip().lower() == "true":
+            return self.values > 0  # updates may have turned a stock of 0 or 1 into counts
         if not isinstance(condition, Mapping):
             start, end = self._span(condition)
         elif condition and condition.keys() <= {"min", "max"}:
@@ -92,7 +94,8 @@ class Numbers:
     def describe(self) -> dict[str, Any]:
         present = self.values[~np.isnan(self.values)]
         low, high = map(self._shown, (present.min(), present.max())) if len(present) else [None] * 2
-        return {"name": self.name, "kind": self.kind, "min": low, "max": high}
+        kind = "number" if self.kind == "flag" and (present > 1).any() else self.kind
+        return {"name": self.name, "kind": kind, "min": low, "max": high}
 
     def __str__(self) -> str:
         if not self.width:
@@ -116,10 +119,8 @@ class Numbers:
         except (ValueError, OverflowError, AttributeError):
             pass
         example = {"date": "a date such as 2024-01-31", "flag": "true or false"}
-        raise ParameterError(
-            f"A condition on {self.name!r} needs {example.get(self.kind, 'a number')}, "
-            f"not {value!r}."
-        )
+        needed = example.get(self.kind, "a number, or a range such as 5..20")
+        raise ParameterError(f"A condition on {self.name!r} needs {needed}, not {value!r}.")
 
 
 def _period(text: str) -> tuple[float, float]:

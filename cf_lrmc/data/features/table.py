@@ -18,6 +18,7 @@ from cf_lrmc.data.features.kinds import Feature, checked
 from cf_lrmc.data.features.labels import Labels
 from cf_lrmc.data.features.numbers import Numbers
 from cf_lrmc.data.ids import UNKNOWN, Ids
+from cf_lrmc.data.names import likely_role
 from cf_lrmc.errors import ParameterError, warn
 from cf_lrmc.kernels.jit import Ints
 
@@ -74,7 +75,12 @@ class Features:
         for name, condition in where.items():
             if (column := self._named(name)) is None:
                 known = ", ".join(map(repr, self.names[:_MOST_NAMED]))
-                raise ParameterError(f"There is no feature {name!r}. The features are {known}.")
+                hint = " Write a range as price=5..20 or price=..20." * str(name).endswith(
+                    ("<", ">")
+                )
+                raise ParameterError(
+                    f"There is no feature {name!r}. The features are {known}.{hint}"
+                )
             meets = np.zeros(len(self), bool)
             is_many = pd.api.types.is_list_like(condition) and not isinstance(condition, Mapping)
             for each in condition if is_many else [condition]:
@@ -102,7 +108,8 @@ class Features:
         kept = np.append(np.arange(len(self)), np.full(len(new), UNKNOWN))
         replaced = kept.copy()
         replaced[places] = len(self) + np.arange(len(other))
-        if unknown := [name for name in other.names if self._named(name) is None]:
+        unknown = [name for name in other.names if self._named(name) is None]
+        if unknown := [name for name in unknown if likely_role(name) != "title"]:
             warn(f"The model was fitted without the features {unknown}, so they are left out.")
         columns = (
             column.take(kept)
@@ -129,8 +136,15 @@ class Features:
     def _below(self, older: Feature, own: Feature) -> Feature:
         """The rows of `older`, and then those of one of our own columns, read in the same way."""
         cells = own.cells() if self.source is None else self.source[own.name]
+        if older.kind != "list" and own.kind == "list":  # repeated rows, of which the last counts
+            cells = cells.map(lambda cell: cell[-1] if isinstance(cell, list) and cell else cell)
         if isinstance(older, Labels):
-            return older.extended(cells)
+            if older.labels or not isinstance(own, Numbers):
+                return older.extended(cells)
+            # It has been empty so far, and so had no kind.
+            older = Numbers(
+                older.name, own.kind, np.full(older.members.shape[0], np.nan), own.knots[:0]
+            )
         if isinstance(own, Numbers) and (own.kind == "date") == (older.kind == "date"):
             values = own.values
         else:
