@@ -34,7 +34,7 @@ _OPTIONS: _Flags = {
     "dayfirst": (bool, None, "Whether 01/02/2024 is in February."),
     "sheet": (str, "NAME", "The sheet of a workbook."),
     "layout": (str, "long|wide", "A row for each rating, or a column for each item."),
-    "missing": (float, "NUMBER", "A number that stands for no rating."),
+    "missing": (list[float], "NUMBER", "A number that stands for no rating. Repeatable."),
 }
 _TRAINING_OPTIONS: _Flags = {
     "events": (bool, None, "Read a log of events, such as plays or purchases, and not ratings."),
@@ -124,6 +124,7 @@ def _parse(flags: dict[str, Any]) -> ReadOptions:
         raise ParameterError(
             f"--scale is written as 1,5 or 0.5,5,0.5, not {flags['scale']!r}."
         ) from None
+    flags["missing"] = flags["missing"] or None
     flags["sep"] = "\t" if flags["sep"] in (r"\t", "tab") else flags["sep"]
     # Only events have weights, so asking for weights is asking for events.
     weighted = any(flags[name] is not None for name in ("weight", "event", "weights"))

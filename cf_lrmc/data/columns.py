@@ -44,6 +44,8 @@ def place_roles(table: Roles, roles: Sequence[str], known: Mapping[str, Ids] | N
         places = table.named(role)
         if role == "rating" and places and not naming.role_of(table.names[places[0]]):
             places = [at for at in places if table.look(at).range]
+        if role == "rating" and role not in table.found and len(places) > 1:
+            places = _likeliest_ratings(table, places)
         if role == "item" and places and not naming.role_of(table.names[places[0]]):
             # Ratings keep no titles, so they are the better ids. Events do, and take the finer.
             for title in map(table.look, _titles(table, bare=False)[:1]):
@@ -82,6 +84,23 @@ def place_roles(table: Roles, roles: Sequence[str], known: Mapping[str, Ids] | N
         table.found["rating"], spare = place, [at for at in spare if at != place]
     if sides:
         _by_order(table, sides, spare)
+
+
+def _likeliest_ratings(table: Roles, places: list[int]) -> list[int]:
+    """Among several with such names. One that is the same for all of an item's rows is its mean."""
+    places = places[:1] + [at for at in places[1:] if table.look(at).range > Range.ANY]
+    if "item" in table.found:
+        item = table.look(table.found["item"])
+        places = [at for at in places if not table.look(at).describes(item)] or places
+    (best, _), *others = (naming.rank("rating", table.names[at]) for at in places)
+    # Beside a plain "rating", the scores for parts such as the service are no rivals.
+    rivals = [at for at, (rank, _) in zip(places[1:], others, strict=True) if best < rank]
+    if rivals := [at for at in rivals if best or naming.is_own_rating(table.names[at])]:
+        warn(
+            f"Column {table.names[places[0]]!r} was taken for the ratings, though column "
+            f"{table.names[rivals[0]]!r} may hold them. Confirm or change it with rating=."
+        )
+    return places
 
 
 def _titles(table: Roles, bare: bool) -> list[int]:
@@ -186,15 +205,20 @@ def _rating_by_values(table: Roles, spare: list[int], after: int) -> int:
     if rivals:
         others = " or ".join(repr(table.names[at]) for at in rivals[:4])
         doubt = f"though column {others} may hold them"
-    elif naming.is_attribute_name(look.name) or (len(spare) > after + 1 and not table.unnamed):
+    elif _suggests_no_rating(look.name) or (len(spare) > after + 1 and not table.unnamed):
         doubt = "though its name does not say so"
     else:
         return best
     warn(
         f"Column {look.name!r} was taken for the ratings, {doubt}. "
-        "Confirm or change it with rating=."
+        f"Confirm or change it with rating=.{f' {_AS_EVENTS}' * (not rivals)}"
     )
     return best
+
+
+def _suggests_no_rating(name: Hashable) -> bool:
+    is_count = naming.likely_role(name) in ("weight", "event") or naming.is_summary_name(name)
+    return is_count or naming.is_attribute_name(name)
 
 
 def _why_no_rating(look: Look) -> str:

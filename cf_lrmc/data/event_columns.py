@@ -28,6 +28,8 @@ def find_event_columns(
     place_roles(table, ("user", "item"))
     place_time(table)
     named = [at for at in table.named("event") if table.look(at).levels <= _MOST_TYPES]
+    items = table.look(table.found["item"])  # a bare "type" may be that of the product
+    named = [at for at in named if _is_usual(table, at) or not table.look(at).describes(items)]
     table.by_name("event", named[:1])
     if "weight" not in table.found:
         _weight_by_name(table)
@@ -41,11 +43,16 @@ def find_event_columns(
     return table.found
 
 
+def _is_usual(table: Roles, at: int) -> bool:
+    return bool(naming.role_of(table.names[at]))
+
+
 def _place_types(table: Roles, types: set[str]) -> None:
     def has_types(look: Look) -> bool:
         return look.levels <= _MOST_TYPES and any(text.casefold() in types for text in look.texts)
 
-    places = table.named("event")[:1] or [at for at in table.spare() if has_types(table.look(at))]
+    named = [at for at in table.named("event") if _is_usual(table, at)]
+    places = named[:1] or [at for at in table.spare() if has_types(table.look(at))]
     if len(places) != 1:
         raise DataError(
             f"Cannot tell which of {table.names[:12]} holds the types. Say so with event=."

@@ -51,7 +51,7 @@ def load(
     dayfirst: bool | None = None,
     sheet: str | None = None,
     layout: Literal["long", "wide"] | None = None,
-    missing: float | None = None,
+    missing: float | Sequence[float] | None = None,
     features: bool = False,
 ) -> Ratings:
     """Load ratings by their catalogue name, from a file, folder or archive, or from Python.
@@ -75,7 +75,7 @@ def load(
         sheet: the sheet of a workbook.
         layout: "long" has a row for each rating; "wide", a row for each user and a column for
             each item.
-        missing: a number that stands for no rating, such as Jester's 99.
+        missing: a number that stands for no rating, such as Jester's 99, or a list of them.
         features: whether a MovieLens set of the catalogue brings its genres, years and, where
             it has them, its users' demographics.
 

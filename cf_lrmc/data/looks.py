@@ -90,6 +90,10 @@ class Look:
         return self._mostly(CLOCK)
 
     @property
+    def is_packed_clock(self) -> bool:
+        return str(self.name).strip().lower() == "time" and self._mostly(r"\d{1,6}$")
+
+    @property
     def is_year(self) -> bool:
         years = (self.numbers >= 1850) & (self.numbers <= 2100)
         return len(years) > 0 and self.is_whole and bool(years.mean() > 0.95)

@@ -5,6 +5,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.sparse
 
 from cf_lrmc.core.low_rank import LowRank
@@ -22,6 +23,8 @@ _WELL_FITTED = 1e-4
 def observe(matrix: Any) -> Observations:
     """The stored entries of a sparse matrix, or those of an array that are not NaN or masked."""
     sparse = scipy.sparse.issparse(matrix)
+    if isinstance(matrix, pd.DataFrame) and matrix.to_numpy().dtype == object:
+        matrix = matrix.to_numpy(object, na_value=np.nan)  # in place of pandas' own NA
     matrix = matrix.tocoo() if sparse else np.ma.asarray(matrix)
     if matrix.ndim != 2 or matrix.dtype.kind == "c":
         raise DataError(f"Expected a real matrix, not {matrix.dtype} of shape {matrix.shape}.")

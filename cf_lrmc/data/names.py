@@ -47,6 +47,7 @@ _LIKELY = {
         "review(rating|score|stars|overall)",
     ],
     "title": ["(film|song|track|game|original)(title|name)|titel|titre|titulo", "description"],
+    "event": ["type|kind|activity(type)?"],
     "weight": ["click(ed)?|is(click|clicked)|purchased|bought|liked|label"],
 }
 _TIME_WORDS = {"date", "time", "timestamp", "datetime", "datum", "fecha", "at", "on", "when"}
@@ -57,6 +58,7 @@ _OTHER_WORDS = {"release", "released", "birth", "published", "publication", "sig
 _ATTRIBUTE = re.compile(
     "age|year|gender|sex|zip(code)?|(unit)?price|cost|amount|genres?|category|authors?|directors?"
     "|country|city|runtime|duration|comments?|review|notes|text|position|rank|ur[il]|.*(url|uri)"
+    "|hour|(week)?day|dayofweek|week|month|page|(genre|category|type|status)(code|id)?"
     "|(order|invoice|transaction|review|rating|row|record)(id|no|number)"
 )
 
@@ -116,6 +118,10 @@ def is_id_name(name: Hashable) -> bool:
 def is_attribute_name(name: Hashable) -> bool:
     """Such as a year or a price, which is no id and no rating."""
     return bool(_ATTRIBUTE.fullmatch("".join(words(name))))
+
+
+def is_own_rating(name: Hashable) -> bool:
+    return words(name)[:1] in (["my"], ["your"])
 
 
 def is_summary_name(name: Hashable) -> bool:

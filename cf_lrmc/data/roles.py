@@ -60,6 +60,8 @@ class Roles:
         self.found[role] = tied[0]
 
     def cannot_tell(self, missing: Sequence[str]) -> DataError:
+        if len(self.names) == 1:
+            return DataError(f"It has one column, {self.names[0]!r}. Give its separator with sep=.")
         return DataError(
             f"Cannot tell which of the columns {self.names[:12]} holds the "
             f"{' and '.join(missing)}. Say so with {', '.join(f'{role}=' for role in missing)}, by "
@@ -80,7 +82,7 @@ def place_time(table: Roles) -> None:
     if "timestamp" in table.found:
         return
     named = table.named("timestamp")
-    clocks = [at for at in named if table.look(at).is_clock] if len(named) > 1 else []
+    clocks = clocks_among(table, named)
     places = [at for at in named if at not in clocks]
     places = [at for at in places if naming.role_of(table.names[at]) or table.look(at).is_time]
     if len(places) > 1:
@@ -91,8 +93,15 @@ def place_time(table: Roles) -> None:
         if table.unnamed or len(places) == 1:
             table.by_name("timestamp", places[-1:])
         clocks = [at for at in table.spare() if table.look(at).is_clock] if places else []
-    if clocks and "timestamp" in table.found and table.look(table.found["timestamp"]).is_date:
+    if clocks and "timestamp" in table.found and table.look(table.found["timestamp"]).is_time:
         table.found["clock"] = clocks[0]
+
+
+def clocks_among(table: Roles, named: list[int]) -> list[int]:
+    """Times of day beside a date, such as 18:30, or under the name "time" 1830."""
+    if len(named) < 2 or not any(table.look(at).is_time for at in named):
+        return [at for at in named if len(named) > 1 and table.look(at).is_clock]
+    return [at for at in named if table.look(at).is_clock or table.look(at).is_packed_clock]
 
 
 def _is_time_of_events(table: Roles, at: int) -> bool:

@@ -94,7 +94,7 @@ def find_scale(
     lowest, highest = float(values.min()), float(values.max())
     low, high, step = (*find_bulk(values), None) if declared is None else checked_scale(declared)
     if lowest == highest:
-        warn(f"Every rating is {lowest:g}, so that is all that a model can predict.")
+        warn(f"Every rating is {lowest:g}, so a model fitted to these alone predicts nothing else.")
     if lowest < low or highest > high:
         outside = (values < low) | (values > high)
         named = _name(values, outside, locate)
@@ -105,8 +105,11 @@ def find_scale(
                 f"or declare the scale as ({lowest:g}, {highest:g})."
             )
         else:
-            marker = next(filter(is_marker, np.unique(values[outside])), None)
-            remedy = f"If {marker:g} means no rating, give missing={marker:g}" if marker else ""
+            markers = [f"{each:g}" for each in filter(is_marker, np.unique(values[outside]))]
+            remedy = (
+                f"If {markers[0]} means no rating, give missing={markers[0]}" if markers else ""
+            )
+            remedy += f", with {' and '.join(markers[1:])} beside it" * (len(markers) > 1)
             warn(
                 f"The scale is taken as {low:g} to {high:g}, and some ratings stray from it: "
                 f"{named}. {remedy or 'Correct any slips'}. If they are real, declare the scale "

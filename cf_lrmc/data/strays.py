@@ -13,6 +13,8 @@ _FEWEST, _FEWEST_STARS = 50, 6
 # The share of the ratings at either end that may be slips.
 _RARE = 0.005
 _FULL_END = 0.02
+# Up to this share may stray together, across a gap so many times as wide as the rest.
+_FAR_SHARE, _FAR_GAP = 0.1, 3
 
 
 class Bulk(NamedTuple):
@@ -33,7 +35,7 @@ def find_bulk(values: Floats) -> Bulk:
     A heavy tail, as counts have, thins out long before its end, and so it stays whole.
     """
     whole = Bulk(float(values.min()), float(values.max()))
-    usual = _without_markers(np.sort(sample_of(values)))
+    usual = _without_markers(_without_far_values(np.sort(sample_of(values))))
     rare = max(int(_RARE * len(usual)), 1) if len(usual) >= _FEWEST else 0
     low, high = float(usual[rare]), float(usual[-1 - rare])
     if _FEWEST_STARS <= len(usual) < _FEWEST and usual[-2] <= 10 and high > 3 * max(usual[-2], 4):
@@ -54,6 +56,18 @@ def find_bulk(values: Floats) -> Bulk:
 
 def is_marker(value: float) -> bool:
     return value in MARKERS
+
+
+def _without_far_values(ordered: Floats) -> Floats:
+    """Such as a slip that recurs, or the codes 98 and 99 of a survey."""
+    cut = int(np.diff(ordered, prepend=ordered[0]).argmax())
+    rest, far = ordered[:cut], ordered[cut:]
+    if len(rest) < _FEWEST or len(np.unique(far)) > _FEWEST_STARS:
+        return ordered
+    has_marker = is_marker(far[-1])
+    is_few = len(far) <= _FAR_SHARE * len(ordered) or (has_marker and len(far) < len(rest))
+    is_far = far[0] - rest[-1] > _FAR_GAP * (rest[-1] - rest[0])
+    return rest if is_few and is_far and len(np.unique(rest)) >= 3 - has_marker else ordered
 
 
 def _without_markers(ordered: Floats) -> Floats:

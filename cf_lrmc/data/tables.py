@@ -24,6 +24,7 @@ from cf_lrmc.kernels.jit import Floats, Ints
 
 _ROLES = ("user", "item", "rating", "weight", "event", "timestamp", "title")
 _MOST_LEVELS, _LEAST_TIME = 250, 10**7
+_NULLS = {"NULL", "null", "\\N", "n/a", "N/A", "#N/A", "NaN", "nan", "<NA>", "#REF!", "#DIV/0!"}
 _SMALL_TABLE, _MOSTLY_ZEROS = 20, 0.3
 
 
@@ -39,10 +40,10 @@ def from_table(
     scale: Sequence[float | None] | None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
-    missing: float | None = None,
+    markers: Sequence[float] = (),
     skip_empty: bool = False,
 ) -> Interactions:
-    """Check and encode a long table. The number `missing` stands for an empty rating."""
+    """Check and encode a long table. The `markers` stand for an empty rating."""
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
     if frame.empty:
@@ -50,8 +51,8 @@ def from_table(
     frame = frame if given.get("user") is not None else with_index_as_columns(frame)
     found = find_columns(frame, given)
     values = to_numbers(frame.iloc[:, found["rating"]], decimal, locator(frame))
-    if missing is not None:
-        values[values == missing] = np.nan
+    for marker in markers:
+        values[values == marker] = np.nan
     if skip_empty and (empty := np.isnan(values)).any():
         if empty.all():
             raise DataError("There are no ratings: the rating is empty in every row.")
@@ -67,6 +68,8 @@ def from_table(
     (rows, users), (columns, items) = (
         encode_ids(frame.iloc[:, found[role]], role, locate) for role in ("user", "item")
     )
+    _question_nulls(users, "user")
+    _question_nulls(items, "item")
     times = read_times(frame, found, given.get("timestamp") is not None, dayfirst)
     ratings = from_codes(users, items, rows, columns, values, scale, locate, times)
     return replace(ratings, origin=origin_of(frame, found))
@@ -104,6 +107,13 @@ def encode_ids(column: pd.Series[Any], role: str, locate: Locator) -> tuple[Ints
     ids.check(role, is_single=column.dtype in (np.float32, pd.Float32Dtype()))
     _question_decimals(ids, role)
     return codes, ids
+
+
+def _question_nulls(ids: Ids, role: str) -> None:
+    """Among names it may be one, but not among numbers."""
+    nulls = _NULLS.intersection(ids.raw)
+    if nulls and all(str(raw).isdecimal() or raw in nulls for raw in ids.raw):
+        warn(f"{min(nulls)!r} was read as one {role}. If it stands for none, drop those rows.")
 
 
 def _question_decimals(ids: Ids, role: str) -> None:

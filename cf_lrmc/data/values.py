@@ -22,6 +22,7 @@ Locator = Callable[[int], str]
 MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"])
 
 _MOST_STARS = 12
+_SECOND_HEADER = "as a second header would. If files were joined, give them the same columns."
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _DECIMAL_COMMA = r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?"
 _GROUPED = r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+"
@@ -57,7 +58,9 @@ def to_numbers(
         question_points(written, column.name)
     numbers = parse_numbers(written, decimal)
     faulty = np.isnan(numbers) & ~written.str.lower().isin(MISSING).to_numpy()
-    refuse(faulty, f"which is not a number. Correct it, or name the right column with {role}=.")
+    refuse(written.eq(str(column.name)).to_numpy(bool) & faulty, _SECOND_HEADER)
+    remedy = f", or name the right column with {role}=" * (column.name is not None)
+    refuse(faulty, f"which is not a number. Correct it{remedy}.")
     return gather(np.append(numbers, np.nan), codes)
 
 
@@ -111,7 +114,8 @@ def to_times(
     """Numbers, or times in UTC. Ambiguous ones raise, as do unreadable ones unless `lenient`."""
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         column = column.dt.tz_convert(None)
-    if column.dtype.kind in "iufM":
+    is_packed = column.dtype.kind in "iu" and column.max() < 10**8 and _ends_in_years(column)
+    if column.dtype.kind in "iufM" and not is_packed:
         return _whole_if_possible(column.to_numpy(copy=True))
     codes, text = distinct_text(column)
     used = np.zeros(len(text) + 1, bool)
@@ -121,6 +125,10 @@ def to_times(
         raise DataError(f"Column {column.name!r} has times of day, but no dates.")
     if text.dropna().str.fullmatch(GROUPED_EPOCH).all():
         text = text.str.replace(r"\D", "", regex=True)
+    if text.dropna().str.fullmatch(r"\d{7,8}").all() and _ends_in_years(
+        pd.to_numeric(text.dropna())
+    ):
+        text = text.str.zfill(8).str.replace(r"(\d\d)(\d\d)(\d{4})", r"\1/\2/\3", regex=True)
     if text.dropna().str.fullmatch(_NUMBER).all():
         times = pd.to_numeric(text.astype(object))
     else:
@@ -130,11 +138,28 @@ def to_times(
 
 def with_clock(dates: NDArray[Any], column: pd.Series[Any]) -> NDArray[Any]:
     """Add the times of day that stand in a column of their own."""
+    if dates.dtype.kind != "M":
+        codes, numbers = pd.factorize(dates, use_na_sentinel=False)
+        days = pd.to_datetime([f"{n:.0f}" for n in numbers], format="%Y%m%d", errors="coerce")
+        if (days.isna() & ~pd.isna(numbers)).any():  # they count seconds, and need no clock
+            return dates
+        dates = days.to_numpy("M8[s]")[codes]
     codes, text = distinct_text(column)
+    if text.str.fullmatch(r"\d{1,6}").all():  # hours, perhaps with minutes and seconds
+        width = -(-text.str.len().max() // 2) * 2
+        text = text.str.zfill(width).str.ljust(6, "0")
+        text = text.str.replace(r"(\d\d)(\d\d)(\d\d)", r"\1:\2:\3", regex=True)
     clock = pd.to_datetime("1970-01-01 " + text, format="mixed", errors="coerce").to_numpy("M8[s]")
     seconds = np.append(np.where(np.isnat(clock), 0, clock.astype(np.int64)), 0)[codes]
-    days = dates.astype("M8[D]")
-    return np.where(dates == days, days + seconds.astype("m8[s]"), dates)
+    midnights = dates.astype("M8[D]")
+    return np.where(dates == midnights, midnights + seconds.astype("m8[s]"), dates)
+
+
+def _ends_in_years(numbers: pd.Series[Any]) -> bool:
+    """Dates such as 31012023, which do not sort as numbers. No month of 20230131 is above 12."""
+    starts, years = numbers // 10**4, numbers % 10**4
+    parts = (starts // 100).between(1, 31) & (starts % 100).between(1, 31)
+    return len(numbers) > 0 and bool((years.between(1950, 2099) & parts).all())
 
 
 def _whole_if_possible(times: NDArray[Any]) -> NDArray[Any]:

@@ -83,3 +83,10 @@ def test_load_points_to_events(rng):
     plays = pd.DataFrame({"user": range(500), "item": 1, "n": rng.lognormal(1, 1.3, 500).round()})
     with pytest.warns(DataWarning, match="look like counts.* load_events"):
         load(plays, rating="n")
+
+
+def test_a_bare_type_is_questioned_unless_it_is_the_products():
+    log = pd.DataFrame({"user": list("abcabc"), "item": list("xxxyyy")})
+    with pytest.warns(DataWarning, match="'type' has the event types"):
+        load_events(log.assign(type=["view", "hide"] * 3))
+    assert len(load_events(log.assign(type=log.item + " ware"))) == 6

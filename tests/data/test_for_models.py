@@ -111,3 +111,9 @@ def test_a_title_that_is_a_number_is_no_id():
 def test_a_history_of_events_adds_up():
     found = read_history(write("item,plays\n1,3\n2,1\n1,4\n"), ReadOptions(), ITEMS, None, None)
     assert list(found.items()) == [("2", 1), ("1", 7)]
+
+
+def test_one_persons_file_is_ordered_by_date_and_time_and_has_one_person():
+    text = "user,item,rating,date,time\na,1,5,2023-01-01,18:00\nb,1,1,2023-01-01,09:00\n"
+    with pytest.warns(DataWarning, match="holds 2 users"):
+        assert read_history(write(text), ReadOptions(), ITEMS, None, Scale(1, 5, 1)) == {"1": 5}

@@ -225,3 +225,54 @@ def test_a_guest_written_as_null_is_no_user():
 def test_lines_that_list_a_users_items(firsts):
     content = "".join(f"{first}{' 7' * n}\n" for n, first in enumerate(firsts, 1))
     assert heard(content, load_events) == ([(u, "7", 1) for u in "0112223333"], "")
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [("review_score,value", None), ("My Rating,Rating", None), ("score,my_rating", "rating=")],
+)
+def test_of_two_columns_named_like_ratings_an_items_mean_is_not_taken(header, words):
+    other = {"Up": 4.5, "Heat": 2.5}
+    rows = [f"{u},{i},{r},{r - 1 if words else other[i]}" for u, i, r in ROWS]
+    found, said = heard("\n".join([f"user,item,{header}", *rows]))
+    assert (found, words in said if words else not said) == (sorted(ROWS), True), said
+
+
+@pytest.mark.parametrize(
+    ("header", "later", "earlier"),
+    [
+        ("date,time", "20230101,18:00", "20230101,09:00"),
+        ("date,time", "2023-01-01,1800", "2023-01-01,0900"),
+        ("time,date", "1000,20230101", "930,20230101"),
+        ("date", "01022023", "31012023"),
+    ],
+)
+def test_packed_dates_and_times_order_the_repeats(header, later, earlier):
+    text = f"user,item,rating,{header}\na,x,5,{later}\na,x,1,{earlier}\nb,x,2,{earlier}\n"
+    for source in (text, pd.read_csv(io.StringIO(text))):
+        assert heard(source)[0] == [("a", "x", 5), ("b", "x", 2)]
+
+
+@pytest.mark.parametrize("name", ["hour", "weekday", "quantity", "rating_count", "genre_code"])
+def test_a_third_column_of_a_log_is_questioned(name):
+    assert "load_events" in heard(lines(f"user,item,{name}", "{u},{i},{r}"))[1]
+
+
+def test_a_null_id_is_named():
+    assert (
+        "'NULL' was read as one user"
+        in heard(lines("user,item,rating", "{u},{i},{r}", NUMBERS) + "NULL,31,3")[1]
+    )
+
+
+@pytest.mark.parametrize(("levels", "far"), [(5, [55]), (5, [98, 99]), (2, [99])])
+def test_far_values_that_recur_are_named_and_can_be_skipped(levels, far, rng):
+    frame = pd.DataFrame(
+        {"user": range(400), "item": 1, "rating": rng.integers(levels, size=400) + 1}
+    )
+    frame.loc[:19, "rating"] = np.resize(far, 20)
+    with pytest.warns(UserWarning, match=f"taken as 1 to {levels}.*{far[0]} in row 0"):
+        load(frame)
+    assert len(heard(frame, missing=far)[0]) == 380
+    with pytest.raises(ValueError, match="missing must be a number"):
+        load(frame, missing="99")

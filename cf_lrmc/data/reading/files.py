@@ -63,7 +63,7 @@ def _from_long(frame: pd.DataFrame, options: ReadOptions) -> Interactions:
     if options.events:
         return from_log(frame, options)
     given = options.columns, options.scale, options.decimal, options.dayfirst
-    return from_table(frame, *given, options.missing, skip_empty=True)
+    return from_table(frame, *given, options.markers, skip_empty=True)
 
 
 def _from_wide(frame: pd.DataFrame, options: ReadOptions) -> Interactions:

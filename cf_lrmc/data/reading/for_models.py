@@ -16,7 +16,7 @@ from cf_lrmc.data.reading.archives import open_path
 from cf_lrmc.data.reading.files import naming, read_frame
 from cf_lrmc.data.reading.options import ReadOptions
 from cf_lrmc.data.reading.titles import titles_in
-from cf_lrmc.data.roles import Roles
+from cf_lrmc.data.roles import Roles, clocks_among
 from cf_lrmc.data.scale import Scale, checked_scale
 from cf_lrmc.data.tables import locator, read_times, warn_of_skipped
 from cf_lrmc.data.values import to_numbers
@@ -75,6 +75,7 @@ def read_history(
             or table.named("item")[:1],
         )
         place_roles(table, ("item", "rating") if is_rated else ("item",), {"item": items})
+        _question_users(table)
         values = _ratings(table, options, scale) if is_rated else np.ones(len(table.frame))
         rated = _oldest_first(table, options)
         rated = rated[~np.isnan(values[rated])]
@@ -131,10 +132,15 @@ def _ratings(table: Roles, options: ReadOptions, scale: Scale | None) -> Floats:
     frame = table.frame
     values = to_numbers(frame.iloc[:, table.found["rating"]], options.decimal, locator(frame))
     site = next((_EXPORTS[str(name)] for name in table.names if name in _EXPORTS), None)
-    values[values == (0 if site and options.missing is None else options.missing)] = np.nan
+    values[np.isin(values, options.markers or ([0] if site else []))] = np.nan
     if (empty := np.isnan(values)).any():
         warn_of_skipped(int(empty.sum()), "rating", locator(frame)(int(empty.argmax())))
     own = checked_scale(options.scale)[:2] if options.scale else site
+    if scale and not own and ((values < scale.low) | (values > scale.high)).any():
+        raise DataError(
+            f"Its ratings run from {np.nanmin(values):g} to {np.nanmax(values):g}, and the model's "
+            f"from {scale.low:g} to {scale.high:g}. Correct them, or give their scale with scale=."
+        )
     if not scale or not own or own[0] == own[1] or own == scale[:2] or empty.all():
         return values
     if not options.scale:
@@ -148,12 +154,24 @@ def _ratings(table: Roles, options: ReadOptions, scale: Scale | None) -> Floats:
 
 
 def _oldest_first(table: Roles, options: ReadOptions) -> Ints:
-    given = [table.found["timestamp"]] if "timestamp" in table.found else []
-    for at in given or [at for at in table.named("timestamp") if table.look(at).is_time][:1]:
-        found = {"timestamp": at}
-        if (times := read_times(table.frame, found, bool(given), options.dayfirst)) is not None:
+    given, named = "timestamp" in table.found, table.named("timestamp")
+    dates = [at for at in named if table.look(at).is_time][:1]
+    if given or dates:
+        found = {"timestamp": table.found["timestamp"] if given else dates[0]}
+        if not given and (clocks := clocks_among(table, named)):
+            found["clock"] = clocks[0]
+        if (times := read_times(table.frame, found, given, options.dayfirst)) is not None:
             return pd.Series(times).sort_values(kind="stable", na_position="first").index.to_numpy()
     return np.arange(len(table.frame))
+
+
+def _question_users(table: Roles) -> None:
+    for at in table.named("user")[:1]:
+        if names.role_of(table.names[at]) and (count := table.look(at).cells.nunique()) > 1:
+            warn(
+                f"Column {table.names[at]!r} holds {count:,} users, and all their rows were taken "
+                "for one person's. Keep that person's rows, or ask for known users with --user."
+            )
 
 
 def _by_titles(table: Roles, by_id: Ints, index: TitleIndex) -> Ints | None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
 
+import numpy as np
+
 from cf_lrmc.data.columns import Column
 from cf_lrmc.errors import ParameterError
 
@@ -26,7 +28,7 @@ class ReadOptions:
     dayfirst: bool | None = None
     sheet: str | None = None
     layout: Literal["long", "wide"] | None = None
-    missing: float | None = None
+    missing: float | Sequence[float] | None = None
     events: bool = False
     weight: Column = None
     event: Column = None
@@ -51,6 +53,10 @@ class ReadOptions:
                 raise ParameterError(
                     f"{name} must be {values[0]!r} or {values[1]!r}, not {value!r}."
                 )
+        if not all(isinstance(marker, Real) for marker in self.markers):
+            raise ParameterError(
+                f"missing must be a number or a list of them, not {self.missing!r}."
+            )
         if self.sep is not None and (not self.sep or set(self.sep) & set('"\r\n')):
             raise ParameterError(f"sep cannot be {self.sep!r}.")
         if self.weights is not None and not _are_weights(self.weights):
@@ -63,6 +69,11 @@ class ReadOptions:
     def value_name(self) -> str:
         """For a table that the reader makes from the entries of a matrix."""
         return "weight" if self.events else "rating"
+
+    @property
+    def markers(self) -> list[Any]:
+        """The numbers that stand for no rating."""
+        return [] if self.missing is None else np.ravel(self.missing).tolist()
 
     @property
     def columns(self) -> dict[str, Column]:

@@ -44,12 +44,12 @@ def to_long(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
             "a summary or numbers off the scale of the rest."
         )
 
-    marker = 0 if options.events else options.missing
+    markers = [0] if options.events else options.markers
     rest = cells[:, places > 0]
-    marker = _find_marker(rest, counts) if marker is None else marker
-    if np.array_equal(counts, (~np.isnan(rest) & (rest != marker)).sum(axis=1)):
+    markers = markers or [_find_marker(rest, counts)]
+    if np.array_equal(counts, (~np.isnan(rest) & ~np.isin(rest, markers)).sum(axis=1)):
         key, cells, places = None, rest, places[places > 0]
-    rows, columns = np.nonzero(~np.isnan(cells) & (cells != marker))
+    rows, columns = np.nonzero(~np.isnan(cells) & ~np.isin(cells, markers))
 
     numbered = pd.Categorical([str(n + 1) for n in range(len(frame))] if key is None else [])
     names = [str(n + 1) for n in range(len(places))] if headless else list(frame.columns[places])
@@ -162,7 +162,7 @@ def _is_odd(names: pd.Index[Any], cells: Floats, options: ReadOptions) -> NDArra
     """Columns such as an age or an average, by their names or by their values."""
     is_odd = np.zeros(len(names), bool)
     sample = cells[:1000]
-    sample = np.where(np.isin(sample, [*MARKERS, options.missing or np.nan]), np.nan, sample)
+    sample = np.where(np.isin(sample, [*MARKERS, *filter(None, options.markers)]), np.nan, sample)
     tops = np.fmax.reduce(sample, axis=0, initial=-np.inf)
     usual = np.quantile(tops[tops > -np.inf], 0.5, method="lower") if tops.max() > -np.inf else 0
     for at in {*range(len(names))[:_EDGE], *range(len(names))[-_EDGE:]}:
