@@ -23,6 +23,7 @@ from cf_lrmc.data.matrices import (
 from cf_lrmc.errors import ConvergenceWarning, ParameterError, warn
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.threads import using_threads
+from cf_lrmc.plugins.keywords import check_keywords
 from cf_lrmc.plugins.registry import find_solver
 from cf_lrmc.solvers.base import (
     Solver,
@@ -153,7 +154,8 @@ def complete(
                [2., 4., 6.],
                [3., 6., 9.]])
     """
-    solver = find_solver(algorithm)(**parameters)
+    check_keywords(cls := find_solver(algorithm), parameters)
+    solver = cls(**parameters)
     seed = draw_seed(solver.random_state)
     with using_threads(solver.n_threads):
         data = observe(matrix)

@@ -1,6 +1,7 @@
 """What can be expected of a table of ratings: the survey's intrinsic properties, as advice."""
 
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
@@ -91,6 +92,13 @@ class Diagnosis:
         advice = []
         if self.spectrum[0] <= _CLEAR_OF_NOISE * self.noise_level:
             advice.append("No community stands out: expect little gain over popularity.")
+        elif (clear := np.sum(np.array(self.spectrum) > _CLEAR_OF_NOISE * self.noise_level)) < min(
+            self.suggested_rank, len(self.spectrum)
+        ):
+            advice.append(
+                f"Patterns that stand clear of the noise: {clear}. A higher rank costs only time, "
+                "since the penalty silences what it does not need."
+            )
         if self.ratings_per_user["median"] < _FEW_ITEMS:
             advice.append("Most users have only an item or two: trends will carry their lists.")
         if (repeats := 1 - self.ratings / events) > _MANY_REPEATS:
@@ -121,11 +129,15 @@ class Diagnosis:
             "Leading spectrum": " ".join(f"{value:.3g}" for value in self.spectrum[:8]),
             "Noise level": f"{self.noise_level:.3g}",
             "Suggested rank": f"{self.suggested_rank}",
-            f"At rank {self.rank}": f"{self.degrees_of_freedom:,} degrees of freedom, "
-            f"{self.oversampling:.3g} {kind} for each",
-            f"Too few {kind}": f"{self.users_below_rank:,} users, {self.items_below_rank:,} items",
-            "Coherence": f"users {self.user_coherence:.3g}, items {self.item_coherence:.3g}",
         }
+        if not self.events:  # in a log every pair counts as observed, so none of this applies
+            rows |= {
+                f"At rank {self.rank}": f"{self.degrees_of_freedom:,} degrees of freedom, "
+                f"{self.oversampling:.3g} ratings for each",
+                "Too few ratings": f"{self.users_below_rank:,} users, "
+                f"{self.items_below_rank:,} items",
+                "Coherence": f"users {self.user_coherence:.3g}, items {self.item_coherence:.3g}",
+            }
         lines = [f"{name:18}{value}" for name, value in rows.items()]
         return "\n".join([*lines, "", *(f"- {finding}" for finding in self.advice)])
 
@@ -151,8 +163,10 @@ def diagnose(ratings: Ratings | Events, rank: int | None = None) -> Diagnosis:
         raise TypeError("diagnose takes Ratings or Events: call cf_lrmc.load or load_events first.")
     table = table_of(ratings)
     highest = min(table.shape)
-    if rank is not None and not 1 <= rank <= highest:
-        raise ParameterError(f"rank must lie between 1 and {highest:,} for this data, not {rank}.")
+    if rank is not None and not (isinstance(rank, Integral) and 1 <= rank <= highest):
+        raise ParameterError(
+            f"rank must be a whole number between 1 and {highest:,} here, not {rank!r}."
+        )
     rng = np.random.default_rng(0)
     with using_threads(None):
         if table.scale:

@@ -75,7 +75,11 @@ def diagnosis_figure(found: Diagnosis, ratings: Interactions) -> "Figure":
     for label, codes in (("Users", ratings.rows), ("Items", ratings.columns)):
         sizes = np.sort(np.bincount(codes))[::-1]
         counts.semilogy(np.linspace(0, 100, len(sizes)), sizes, label=label)
-    counts.axhline(found.rank, color="C3", linestyle="--", label=f"Rank {found.rank}")
+    if ratings.scale:
+        counts.axhline(found.rank, color="C3", linestyle="--", label=f"Rank {found.rank}")
+    counts.yaxis.set_major_formatter("{x:,.0f}")
+    if counts.get_ylim()[1] < 30 * counts.get_ylim()[0]:  # too few powers of ten to read it by
+        counts.set_yscale("linear")
     counts.set(xlabel="Percent, busiest first", ylabel=kind, title=f"{kind} for each")
     for axes in (spectrum, counts):
         tidy(axes)

@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+from collections.abc import Iterable
 from typing import Any
 
 from cf_lrmc.core.parameters import annotations
@@ -11,18 +12,21 @@ _OURS = {"n_factors": "rank", "n_epochs": "max_iter", "n_jobs": "n_threads", "se
 
 def explain_keywords(cls: type[Any]) -> None:
     """Make the constructor's TypeError name the keyword to use."""
-    construct, known = cls.__init__, list(annotations(cls))
+    construct = cls.__init__
 
     @functools.wraps(construct)
     def checked(self: Any, *arguments: Any, **given: Any) -> None:
-        if unknown := [name for name in given if name not in known]:
-            advice = dict.fromkeys(_advice(name, known) for name in unknown)
-            raise TypeError(
-                f"{cls.__name__} does not take {', '.join(unknown)}. {' '.join(advice)}"
-            )
+        check_keywords(cls, given)
         construct(self, *arguments, **given)
 
     cls.__init__ = checked
+
+
+def check_keywords(cls: type[Any], given: Iterable[str]) -> None:
+    known = list(annotations(cls))
+    if unknown := [name for name in given if name not in known]:
+        advice = dict.fromkeys(_advice(name, known) for name in unknown)
+        raise TypeError(f"{cls.__name__} does not take {', '.join(unknown)}. {' '.join(advice)}")
 
 
 def _advice(name: str, known: list[str]) -> str:

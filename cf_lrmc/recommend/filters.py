@@ -17,20 +17,20 @@ class Eligible(NamedTuple):
     allowed: NDArray[np.bool_]
     unknown: list[Hashable]  # the items of the query that the model does not know
 
-    def why_short(self, lengths: Ints, n: int) -> str | None:
+    def why_short(self, lengths: Ints, n: int, is_rated: bool) -> str | None:
         """Why lists of these lengths have fewer than `n` items, if any has."""
         if not len(lengths) or lengths.min() >= n:
             return None
         known, left = len(self.allowed), int(self.allowed.sum())
         reason = f"The model knows {known:,} items"
         if left < known:
-            reason += f", of which the filters leave {left:,}"
+            reason += f", of which {left:,} are eligible"
         if lengths.min() == left:
             return f"{reason}."
         who = "the user has" if len(lengths) == 1 else "some users have"
         rest = f"all but {lengths.min():,}" if lengths.min() else "all"
         reason += f", and {who} had {rest} of them. Ask with include_seen=True to list those too."
-        if not lengths.any() and left == known:
+        if is_rated and not lengths.any() and left == known:
             reason += " If a rating of 0 means that the user never had it, load with missing=0."
         return reason
 

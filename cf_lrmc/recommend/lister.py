@@ -125,7 +125,7 @@ class Lister:
             rounding = self.model.ratings.rounding
             ratings = users.ratings.predictions(users.rows[owners], items[at], rounding)
         if len(owners) < len(items) * query.n:
-            short = eligible.why_short((items >= 0).sum(axis=1), query.n)
+            short = eligible.why_short((items >= 0).sum(axis=1), query.n, bool(self.model.likes))
         listed = items[at], scores[at].astype(np.float64), ratings
         return Lists(owners, places, *listed, UNKNOWN in users.rows, eligible.unknown, short)
 

@@ -161,7 +161,7 @@ def test_one_stray_rating_does_not_spoil_the_lists(rng, scale):
 def test_a_short_list_says_why(rec):
     assert "short" not in rec.recommend("u1").attrs
     assert f"all but {30 - len(RATED)} of" in rec.recommend("u1", n=29).attrs["short"]
-    assert "filters leave 0." in rec.recommend("u1", candidates=["new"]).attrs["short"]
+    assert "0 are eligible." in rec.recommend("u1", candidates=["new"]).attrs["short"]
     assert "some users" in rec.recommend_all(n=20).attrs["short"]
     with pytest.warns(cf_lrmc.DataWarning, match="nothing to list.*had all of them"):
         rec.recommend_for(dict.fromkeys(FRAME.item, 3))
