@@ -61,8 +61,10 @@ def learn_relations(
         name: earlier.link(name, rule, sequences) if earlier else rule.apply(sequences)
         for name, rule in _link_rules(users, items, horizon).items()
     }
+    del sequences  # this and the next are each as large as the log
     scaled = weights.scaled(users**-0.5, items**-0.5)
     vectors = _right_vectors(scaled, _SPECTRUM_RANK, rng, starts.get("spectrum"))
+    del scaled
     spaces = {"spectrum": vectors * np.sqrt(items / items.mean())[:, None]}
     if "soon" in links:
         after = _right_vectors(links["soon"], _SEQUENCE_RANK, rng, starts.get("after"))
@@ -120,14 +122,12 @@ def _right_vectors(
 def _priors(
     histories: Histories, opinions: Opinions, weights: Observations, horizon: Horizon
 ) -> dict[str, Floats]:
-    def by_item(values: Floats | None) -> Floats:
-        return np.bincount(histories.pattern.indices, values, histories.pattern.shape[1]).astype(
-            np.float64
-        )
+    def by_item(values: Floats) -> Floats:
+        return weights.with_values(values).T.row_sums()
 
     usual = opinions.likes.mean() if len(opinions.likes) else 0
     priors: dict[str, Floats] = {
-        "liking": (by_item(opinions.likes) + _DOUBT * usual) / (by_item(None) + _DOUBT)
+        "liking": (by_item(opinions.likes) + _DOUBT * usual) / (weights.pattern.T.counts + _DOUBT)
     }
     for name, span in TRENDS.items() if horizon != "any" else ():
         counts = by_item(weights.values * np.exp(-histories.ages / span)) + 0.3

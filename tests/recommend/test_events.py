@@ -148,14 +148,3 @@ def test_tiny_logs_give_lists(rows, horizon):
 def test_mistakes_say_why(rec, ask, error, cause):
     with pytest.raises(error, match=cause):
         ask(rec)
-
-
-def test_an_item_that_was_just_disliked_leads_nowhere():
-    """In these walks each item is followed by the next number."""
-    log = walks(items=250)
-    rec = cf_lrmc.ALS().fit(cf_lrmc.load(log.assign(rating=np.resize([1, 3, 4, 5, 5], len(log)))))
-    lists = rec.to_recommender(horizon="next")
-    liked, disliked = (set(lists.recommend_for({20: 5, 100: stars}, n=4).item) for stars in (5, 1))
-    assert 101 in liked
-    assert 21 in disliked
-    assert not disliked & {101, 102, 103}

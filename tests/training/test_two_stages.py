@@ -10,13 +10,14 @@ import cf_lrmc
 from cf_lrmc.data.interactions import table_of
 from cf_lrmc.kernels.cooccurrence import Sequences, strongest_companions
 from cf_lrmc.models.reranker import Network
-from cf_lrmc.recommend.profiles import Profiles
+from cf_lrmc.recommend.profiles import Profiles, fold_in
 from cf_lrmc.recommend.recommender import lister_of
 from cf_lrmc.recommend.signals import NEW, FirstStage
+from cf_lrmc.recommend.views import VIEWS, Taste
 from cf_lrmc.training import reranker
 from cf_lrmc.training.logs import Log, cuts
 from cf_lrmc.training.network import Examples, loss_gradients, train_network
-from tests.helpers import dense, lists_of, walks
+from tests.helpers import dense, lists_of, stars, walks
 
 
 def test_a_history_has_each_item_once_and_the_newest_first():
@@ -121,3 +122,10 @@ def test_on_random_events_the_cuts_show_no_skill(rng, monkeypatch):
     for name in ("fit", "neighbours/all", "spectrum/all", "popularity"):
         values = signals[..., names.index(name)][competing]
         assert abs(np.corrcoef(values, gains[competing])[0, 1]) < 0.03
+
+
+def test_what_was_just_disliked_is_skipped_by_the_views_of_recency():
+    model = lister_of(cf_lrmc.ALS().fit(cf_lrmc.load(stars())).to_recommender()).model
+    user, _ = fold_in(model, -1, {"i1": 5, "i2": 5, "i3": 5, "i4": 1})
+    taste = Taste.of(user, model.implicit, model.likes.thresholds, "next")
+    assert_allclose(taste.views[VIEWS.index("recent")], [0, *np.exp(-np.arange(3) / 3)], rtol=1e-6)
