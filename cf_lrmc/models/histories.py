@@ -15,6 +15,7 @@ from cf_lrmc.kernels.jit import Floats, Ints
 # A rating that is not liked says this much, beside a liked one, about what the user chooses.
 _LUKEWARM = 0.3
 _MOST_STRENGTH = 8
+LARGEST_WEIGHT = 1e20  # so that sums stay finite in single precision
 
 
 class Histories(NamedTuple):

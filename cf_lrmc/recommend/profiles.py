@@ -12,14 +12,13 @@ from cf_lrmc.core.observations import Pattern
 from cf_lrmc.data.ids import UNKNOWN
 from cf_lrmc.errors import DataError, ParameterError
 from cf_lrmc.kernels.jit import Floats, Ints
-from cf_lrmc.models.histories import Histories
+from cf_lrmc.models.histories import LARGEST_WEIGHT, Histories
 from cf_lrmc.models.ratings import RatingModel
 from cf_lrmc.models.trained import TrainedModel
 from cf_lrmc.recommend.query import History
 
 # The second stage reads this many of a user's latest items, which bounds the work for a list.
 MOST_HISTORY = 512
-_LARGEST_WEIGHT = 1e20
 
 
 class Profiles(NamedTuple):
@@ -143,7 +142,7 @@ def _entries(model: TrainedModel, history: Any) -> list[tuple[Hashable, float]]:
         raise ParameterError(
             f"A history is a list of items, such as [{history!r}], or {{item: weight}}."
         )
-    low, high = model.likes.scale[:2] if model.likes else (-_LARGEST_WEIGHT, _LARGEST_WEIGHT)
+    low, high = model.likes.scale[:2] if model.likes else (-LARGEST_WEIGHT, LARGEST_WEIGHT)
     for item, value in entries:
         is_number = isinstance(value, Real)
         if not (is_number and low <= value <= high):

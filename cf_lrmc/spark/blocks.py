@@ -20,6 +20,7 @@ from cf_lrmc.core.variational import Tally
 from cf_lrmc.errors import DataError
 from cf_lrmc.kernels.grouping import superseded
 from cf_lrmc.kernels.jit import Floats, Ints
+from cf_lrmc.models.histories import LARGEST_WEIGHT
 
 CHANGED = (
     "The ratings changed while the model was being fitted. Fit on a table that nothing writes to, "
@@ -27,7 +28,6 @@ CHANGED = (
 )
 
 _MOST_LEVELS, _SAMPLE = 1000, 10_000
-_LARGEST_WEIGHT = 1e20  # so that sums stay finite in single precision
 
 
 class Summary(NamedTuple):
@@ -96,7 +96,7 @@ class Block(NamedTuple):
         shape, values = (len(users), len(items)), np.array(table.column(2), np.float64)
         stale = superseded(rows, columns, shape)
         if "weight" in table.column_names:
-            values = values.clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT)
+            values = values.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT)
             if stale.any():
                 pairs = pd.factorize(rows.astype(np.int64) * shape[1] + columns)[0]
                 order = values.argsort()  # so that rounding does not depend on the rows' order

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cf_lrmc.data.interactions import Interactions
 from cf_lrmc.kernels.grouping import gather, group
 from cf_lrmc.kernels.jit import Floats, Ints
-from cf_lrmc.models.histories import Histories
+from cf_lrmc.models.histories import LARGEST_WEIGHT, Histories
 from cf_lrmc.models.reranker import Horizon
 
 Mask = NDArray[np.bool_]
@@ -18,7 +18,6 @@ Mask = NDArray[np.bool_]
 _RANDOM_SHARE, _LATEST_SHARE = 0.12, 0.07
 # Several last events of each user give more examples, if they are this small a share of the log.
 _LAST_SHARE, _MOST_LAST = 0.04, 4
-_LARGEST_WEIGHT = 1e20  # so that sums stay finite in single precision
 
 
 class Log(NamedTuple):
@@ -33,7 +32,7 @@ class Log(NamedTuple):
     @staticmethod
     def of(table: Interactions, by_rows: bool = False) -> "Log":
         """Without times, all is at one moment, unless the order of the rows stands for time."""
-        values = table.values.clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT).astype(np.float32)
+        values = table.values.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT).astype(np.float32)
         parts: list[NDArray[Any]] = [table.rows, table.columns, values]
         size = len(table)
         if has_times(table):
