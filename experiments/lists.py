@@ -9,9 +9,10 @@ from dataclasses import replace
 from unittest import mock
 
 import numpy as np
+import scipy.sparse
 from common import print_table
 from implicit.cpu.als import AlternatingLeastSquares
-from irspack import DenseSLIMRecommender, RP3betaRecommender
+from irspack import CosineKNNRecommender, DenseSLIMRecommender
 from logs import Benchmark, Matrix, log_split
 from threadpoolctl import threadpool_limits
 
@@ -37,7 +38,7 @@ MOST_DENSE_ITEMS, SAMPLED_USERS = 5000, 3000
 
 
 def peers(data: Benchmark, ours: cf_lrmc.Recommender, users: list[object]) -> list[str]:
-    """implicit gets the settings that we chose, and irspack its best of three on the test."""
+    """implicit gets the settings that we chose, and irspack its best setting on the test."""
     matrix, model = Matrix(data.train), lister_of(ours).model.implicit
 
     def ndcg(scores_of, some: list[object] = users) -> float:
@@ -45,20 +46,25 @@ def peers(data: Benchmark, ours: cf_lrmc.Recommender, users: list[object]) -> li
 
     def best(recommenders) -> float:
         sample = users[:: len(users) // SAMPLED_USERS + 1]
-        return ndcg(
-            max((each.learn().get_score for each in recommenders), key=lambda s: ndcg(s, sample))
-        )
+        return ndcg(max(map(scorer, recommenders), key=lambda each: ndcg(each, sample)))
+
+    def scorer(recommender):
+        """Its own would convert sparse weights again for each batch."""
+        if not scipy.sparse.issparse(weights := recommender.learn().W):
+            return recommender.get_score
+        weights = weights.tocsr()
+        return lambda rows: (matrix.seen[rows] @ weights).toarray()
 
     with threadpool_limits(1, "blas"):  # as implicit advises
         als = AlternatingLeastSquares(
             model.factors.rank, model.reg, 1 + model.alpha, iterations=10, random_state=0
         )
         als.fit(matrix.seen, show_progress=False)
-    walks = (RP3betaRecommender(matrix.seen, 1, beta, top_k=200) for beta in (0.2, 0.4, 0.6))
+    knns = (CosineKNNRecommender(matrix.seen, doubt, True, top_k=300) for doubt in (2, 20))
     eases = (DenseSLIMRecommender(matrix.seen, penalty) for penalty in (100, 300, 1000))
     found = [
         ndcg(lambda rows: als.user_factors[rows] @ als.item_factors.T),
-        best(walks),
+        best(knns),
         best(eases) if len(matrix.items) <= MOST_DENSE_ITEMS else None,
         ndcg(lambda _: matrix.seen.sum(axis=0)),
         None,
@@ -120,7 +126,7 @@ def rows():
 
 print_table(
     [
-        *("Data", "Recall", "nDCG", "`rerank=False`", "implicit's ALS", "irspack's RP3beta"),
+        *("Data", "Recall", "nDCG", "`rerank=False`", "implicit's ALS", "irspack's item kNN"),
         *("irspack's EASE", "Popularity", "Recent popularity"),
     ],
     rows(),

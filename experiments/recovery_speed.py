@@ -100,7 +100,9 @@ def rows(size: int) -> Iterator[list[str]]:
     probes = rng.integers(size, size=(2, 100_000))
 
     def ours(name: str) -> Callable[[Any], Entries]:
-        return lambda data: cf_lrmc.complete(data, name, rank=RANK, tol=TOLERANCE).predict
+        return lambda data: (
+            cf_lrmc.complete(data, name, check=False, rank=RANK, tol=TOLERANCE).predict
+        )
 
     methods = {"pymanopt": with_pymanopt} | {f"`{name}`": ours(name) for name in OURS}
     if size <= 1000:  # it is dense
