@@ -60,6 +60,7 @@ nav:
       - Plugins: plugins.md
       - BayesianMF: bayesian.md
       - GraphCNN: graph-cnn.md
+      - New items and users: new-ids.md
       - Comparing and tuning: comparing.md
       - MLflow: mlflow.md
   - Lists:
@@ -75,6 +76,7 @@ nav:
   - Engineering:
       - Speed: speed.md
       - Scale: scale.md
+      - Spark: spark.md
       - Architecture: architecture.md
   - API reference:
       - cf_lrmc: reference/cf_lrmc.md

@@ -61,7 +61,8 @@ def peers(data: Benchmark, ours: cf_lrmc.Recommender, users: list[object]) -> li
         )
         als.fit(matrix.seen, show_progress=False)
     knns = (CosineKNNRecommender(matrix.seen, doubt, True, top_k=300) for doubt in (2, 20))
-    eases = (DenseSLIMRecommender(matrix.seen, penalty) for penalty in (100, 300, 1000))
+    inputs = [matrix.seen, *([matrix.of(data.train.rating >= 4)] if "rating" in data.train else [])]
+    eases = (DenseSLIMRecommender(each, reg) for each in inputs for reg in (100, 300, 1000))
     found = [
         ndcg(lambda rows: als.user_factors[rows] @ als.item_factors.T),
         best(knns),

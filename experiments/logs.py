@@ -37,9 +37,14 @@ class Matrix:
 
     def __init__(self, train: pd.DataFrame) -> None:
         (rows, self.users), (columns, self.items) = (pd.factorize(train[role]) for role in PAIR)
-        self.seen = scipy.sparse.csr_matrix(
-            (np.ones(len(train), np.float32), (rows, columns))
-        ).sign()
+        self._pairs = rows, columns
+        self.seen = self.of(np.ones(len(train), bool))
+
+    def of(self, marked: pd.Series | np.ndarray) -> scipy.sparse.csr_matrix:
+        """1 for each pair that has a marked row."""
+        matrix = scipy.sparse.csr_matrix((np.asarray(marked, np.float32), self._pairs)).sign()
+        matrix.eliminate_zeros()
+        return matrix
 
     def lists(self, scores_of, users: list[object], k: int) -> pd.DataFrame:
         """`scores_of` takes row numbers, and gives a score for each of them and each item."""
