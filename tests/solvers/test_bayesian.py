@@ -63,7 +63,7 @@ def test_the_preconditioner_removes_the_few_large_eigenvalues(rng):
     shared = rng.random((300, 5))
     matrix = 50 * shared @ shared.T + np.diag(rng.uniform(1, 2, 300))
     diagonal = np.diag(matrix)[:, None]
-    inverse = Preconditioner.of(matrix.dot, diagonal, rng)
+    inverse = Preconditioner.of(matrix.dot, diagonal, 16, rng)
     values = np.linalg.eigvals(inverse(matrix)).real
     assert np.linalg.cond(matrix / diagonal) > 5000
     assert 0 < values.max() < 500 * values.min()

@@ -11,7 +11,7 @@ import numpy as np
 
 from cf_lrmc.kernels.jit import Floats
 
-_RANK, _PASSES = 64, 2
+_PASSES = 2
 
 
 class Preconditioner(NamedTuple):
@@ -23,11 +23,11 @@ class Preconditioner(NamedTuple):
 
     @staticmethod
     def of(
-        product: Callable[[Floats], Floats], diagonal: Floats, rng: np.random.Generator
+        product: Callable[[Floats], Floats], diagonal: Floats, rank: int, rng: np.random.Generator
     ) -> "Preconditioner":
         """From products with the matrix, and a column with its diagonal."""
         scales = diagonal**-0.5
-        image = rng.standard_normal((len(scales), min(_RANK, len(scales))), scales.dtype)
+        image = rng.standard_normal((len(scales), min(rank, len(scales))), scales.dtype)
         for _ in range(_PASSES + 1):
             axes = np.linalg.qr(image)[0]
             image = scales * product(scales * axes)

@@ -22,6 +22,7 @@ FEWEST_FOR_WEIGHT = 6
 FEWEST_FOR_FEATURE = 3
 _LEAST_EVIDENCE = 0.2  # likewise, a covariate needs squares of this share of its ridge
 _LEARNING_SWEEPS = (1, 8, 32)
+_MOST_AXES = 64  # of the preconditioner
 
 
 class Side:
@@ -158,8 +159,12 @@ class Side:
         """It leaves the rows of the link that are not used at zero."""
         ridge = self._ridges()
         diagonal = np.where(self._is_used, self._feature_squares + ridge, np.inf)
+        rank = min(_MOST_AXES, 8 * self.link.shape[1])  # so that memory follows the model's rank
         return Preconditioner.of(
-            lambda link: self._from_rows(self._to_rows(link)) + ridge * link, diagonal, self._rng
+            lambda link: self._from_rows(self._to_rows(link)) + ridge * link,
+            diagonal,
+            rank,
+            self._rng,
         )
 
     def _ridges(self) -> Floats:
