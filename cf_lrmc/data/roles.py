@@ -99,9 +99,11 @@ def place_time(table: Roles) -> None:
 
 def clocks_among(table: Roles, named: list[int]) -> list[int]:
     """Times of day beside a date, such as 18:30, or under the name "time" 1830."""
-    if len(named) < 2 or not any(table.look(at).is_time for at in named):
-        return [at for at in named if len(named) > 1 and table.look(at).is_clock]
-    return [at for at in named if table.look(at).is_clock or table.look(at).is_packed_clock]
+    if len(named) < 2:
+        return []
+    looks = {at: table.look(at) for at in named}
+    has_date = any(look.is_time for look in looks.values())
+    return [at for at in named if looks[at].is_clock or (has_date and looks[at].is_packed_clock)]
 
 
 def _is_time_of_events(table: Roles, at: int) -> bool:

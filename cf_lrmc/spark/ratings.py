@@ -18,6 +18,8 @@ from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.kernels.ridge import normal_equations
 from cf_lrmc.solvers.alternating.als import (
     ALS,
+    FULL_SHARE,
+    GROWTH_SWEEPS,
     HIGHEST_LEARNED_RANK,
     RATINGS_RANK,
     RATINGS_REG,
@@ -28,8 +30,8 @@ from cf_lrmc.spark.cluster import Cluster
 
 # Users start from zero in each sweep, so they take more steps than on one machine.
 _STEPS_PER_USER = 8
-_BIAS_SWEEPS, _WARM_SWEEPS, _GROWTH_SWEEPS = 2, 2, 2
-_START_SIZE, _FULL_SHARE, _LEAST_RIDGE = 0.2, 0.7, 1e-6
+_BIAS_SWEEPS, _WARM_SWEEPS = 2, 2
+_START_SIZE, _LEAST_RIDGE = 0.2, 1e-6
 # Unless a rank is given, it stops growing where the items' equations have this many numbers.
 _GROUP_ITEMS, _MOST_NUMBERS = 20_000, 100_000_000
 
@@ -153,13 +155,13 @@ class _Trainer:
         self._warm_up(width := min(most, RATINGS_RANK), FIRST_NOISE)
         for sweep in count(1):
             yield self._iterate()
-            if sweep % _GROWTH_SWEEPS or sweep + _GROWTH_SWEEPS > self._algo.max_iter:
+            if sweep % GROWTH_SWEEPS or sweep + GROWTH_SWEEPS > self._algo.max_iter:
                 continue
             learned = self.state.penalty
             assert isinstance(learned, LearnedPenalties)
-            if width < most and learned.count_clear() >= _FULL_SHARE * width:
+            if width < most and learned.count_clear() >= FULL_SHARE * width:
                 self._warm_up(width := min(2 * width, most), learned.noise)
-            elif len(census) >= AMPLE * sum(census.shape) and sweep > _GROWTH_SWEEPS:
+            elif len(census) >= AMPLE * sum(census.shape) and sweep > GROWTH_SWEEPS:
                 self.state = self.state.with_factors(self.state.items.factors[:, learned.prune(1)])
 
     def _warm_up(self, width: int, noise: float) -> None:

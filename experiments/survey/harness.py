@@ -46,10 +46,10 @@ class Harness:
         keyed = {json.dumps(each | {"seed": self.seed}): each for each in settings}
         store = self._path(".cells.json")
         done = json.loads(store.read_text()) if store.exists() else {}
-        todo = [key for key in keyed if key not in done]
+        pending = [key for key in keyed if key not in done]
         pool = joblib.Parallel(-1, return_as="generator_unordered", batch_size=1)
-        with progress_bar(self.name, len(todo), shown=True) as advance:
-            for key, found in pool(joblib.delayed(_quietly)(cell, key) for key in todo):
+        with progress_bar(self.name, len(pending), shown=True) as advance:
+            for key, found in pool(joblib.delayed(_quietly)(cell, key) for key in pending):
                 done[key] = found
                 with replacing(store) as file:
                     file.write(json.dumps(done).encode())

@@ -21,7 +21,7 @@ RATINGS_REG, RATINGS_RANK = 1.2, 32
 HIGHEST_LEARNED_RANK = 256
 # On ample data, learned factors start as one SIMD vector. Faint ones fill `RATINGS_RANK` at most,
 # and past that the rank doubles only while this share of the factors stand clear of the noise.
-_WIDTH, _FULL_SHARE, _GROWTH_SWEEPS = 16, 0.7, 2
+_WIDTH, FULL_SHARE, GROWTH_SWEEPS = 16, 0.7, 2
 # The other side moves after every half sweep, so solving a row more exactly gains nothing.
 _STEPS_PER_ROW = 2
 _HEAVY_TAILS = 50  # a kurtosis. That of stars is about 3.
@@ -92,7 +92,7 @@ class ALS(InductiveSolver):
             yield Iterate(living, math.sqrt(loss), biases if self.biased else None)
 
             wanted = width
-            if sweep % _GROWTH_SWEEPS == 0 and sweep + _GROWTH_SWEEPS <= self.max_iter:
+            if sweep % GROWTH_SWEEPS == 0 and sweep + GROWTH_SWEEPS <= self.max_iter:
                 wanted = min(_wanted_width(learned, width, sweep), rank)
                 if wanted == width and _is_ample(data):  # what is dead by now will stay dead
                     fewest = 1
@@ -143,9 +143,9 @@ def _columns(model: LowRank, kept: Ints) -> LowRank:
 
 
 def _wanted_width(learned: LearnedPenalties, width: int, sweep: int) -> int:
-    if learned.count_clear() >= _FULL_SHARE * width:
+    if learned.count_clear() >= FULL_SHARE * width:
         return 2 * max(width, _WIDTH)
-    is_full = sweep == _GROWTH_SWEEPS and learned.count_useful() >= _FULL_SHARE * width
+    is_full = sweep == GROWTH_SWEEPS and learned.count_useful() >= FULL_SHARE * width
     return max(RATINGS_RANK, width) if is_full else width
 
 
