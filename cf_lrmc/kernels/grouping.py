@@ -16,6 +16,25 @@ def group(keys: Ints, groups: int) -> tuple[Ints, Ints]:
     return indptr[:-1], order
 
 
+def stable_order(numbers: NDArray[Any]) -> Ints:
+    """A stable `argsort`. NumPy's plain sort is many times quicker, so integers go through that."""
+    if numbers.dtype.kind != "i" or not len(numbers):
+        return np.argsort(numbers, kind="stable").astype(np.int32)
+    # A key is the number's leading bits, and then its place.
+    low, place_bits = numbers.min(), len(numbers).bit_length()
+    dropped = max((int(numbers.max()) - int(low)).bit_length() + place_bits - 64, 0)
+    keys = np.subtract(numbers, low, dtype=np.int64).view(np.uint64)
+    keys >>= np.uint64(dropped)
+    keys <<= np.uint64(place_bits)
+    keys |= np.arange(len(keys), dtype=np.uint32)
+    keys.sort()
+    keys &= np.uint64(2**place_bits - 1)
+    order: Ints = keys.astype(np.int32)
+    del keys
+    # What the dropped bits left unsorted is little, and then a stable sort is quick too.
+    return order[np.argsort(gather(numbers, order), kind="stable")] if dropped else order
+
+
 def gather(values: NDArray[Any], order: Ints) -> NDArray[Any]:
     """`values[order]`, without NumPy's 64-bit copy of the subscripts."""
     out = np.empty(len(order), values.dtype)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from cf_lrmc.kernels.jit import Floats, Ints, kernel, plain
-from cf_lrmc.kernels.rows import combine, dots, nth
+from cf_lrmc.kernels.rows import BATCH, combine, dots, nth
 from cf_lrmc.kernels.simd import aligned_zeros, padded
 from cf_lrmc.kernels.threads import over_range, over_rows
+from cf_lrmc.kernels.tiles import count_tiles, visit_tile
 
 
 def sample_product(indptr: Ints, indices: Ints, left: Floats, right: Floats) -> Floats:
@@ -28,8 +29,34 @@ def pair_product(rows: Ints, columns: Ints, left: Floats, right: Floats) -> Floa
 def sparse_times_dense(indptr: Ints, indices: Ints, values: Floats, dense: Floats) -> Floats:
     """The product of the sparse matrix with `dense`."""
     out = aligned_zeros(len(indptr) - 1, dense.shape[1], values.dtype)
-    arguments = out, indptr, indices, values, padded(dense, out.dtype)
+    factors = padded(dense, out.dtype)
+    arguments = out, indptr, indices, values, factors, count_tiles(indptr, factors)
     over_rows(lambda *part: _sparse_times_dense(*arguments, *part), indptr, out.shape[1])
+    return out[:, : dense.shape[1]]
+
+
+def errors_times_dense(
+    indptr: Ints,
+    indices: Ints,
+    values: Floats,
+    offsets: tuple[Floats, Floats],
+    model: tuple[Floats, Floats] | None,
+    dense: Floats,
+) -> Floats:
+    """The same for what is left by the offsets of rows and columns, and by `left @ right.T`.
+
+    The errors are never stored, since they would be as large as the data.
+    """
+    out = aligned_zeros(len(indptr) - 1, dense.shape[1], values.dtype)
+    factors, (rows, columns) = padded(dense, out.dtype), (plain(x, out.dtype) for x in offsets)
+    left, right = (padded(side, out.dtype) for side in model or (dense[:0], dense[:0]))
+    tiles = count_tiles(indptr, factors)
+    arguments = out, indptr, indices, values, rows, columns, left, right, factors, tiles
+
+    def work(start: int, stop: int) -> None:
+        _errors_times_dense(*arguments, *np.zeros((2, BATCH), out.dtype), start, stop)
+
+    over_rows(work, indptr, out.shape[1])
     return out[:, : dense.shape[1]]
 
 
@@ -83,11 +110,49 @@ def _pair_product(
 
 @kernel
 def _sparse_times_dense(
-    out: Floats, indptr: Ints, indices: Ints, values: Floats, dense: Floats, start: int, stop: int
+    out: Floats,
+    indptr: Ints,
+    indices: Ints,
+    values: Floats,
+    dense: Floats,
+    tiles: int,
+    start: int,
+    stop: int,
 ) -> None:
-    for row in range(start, stop):
-        first, last = indptr[row], indptr[row + 1]
-        combine(out[row], dense, indices[first:last], values[first:last])
+    for tile in range(tiles):
+        for row in range(start, stop):
+            first, last = visit_tile(indptr, indices, values, row, tile, tiles)
+            combine(out[row], dense, indices[first:last], values[first:last])
+
+
+@kernel
+def _errors_times_dense(
+    out: Floats,
+    indptr: Ints,
+    indices: Ints,
+    values: Floats,
+    row_offsets: Floats,
+    column_offsets: Floats,
+    left: Floats,
+    right: Floats,
+    dense: Floats,
+    tiles: int,
+    fitted: Floats,
+    errors: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    for tile in range(tiles):
+        for row in range(start, stop):
+            first, last = visit_tile(indptr, indices, values, row, tile, tiles)
+            for batch in range(first, last, BATCH):
+                columns, targets = indices[batch : min(batch + BATCH, last)], values[batch:]
+                if len(left):
+                    dots(fitted, right, columns, left[row])
+                offset = row_offsets[row]
+                for k in range(len(columns)):
+                    errors[k] = targets[k] - offset - column_offsets[nth(columns, k)] - fitted[k]
+                combine(out[row], dense, columns, errors)
 
 
 @kernel

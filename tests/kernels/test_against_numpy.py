@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cf_lrmc.kernels import grouping, products
+from cf_lrmc.kernels import grouping, products, tiles
 from cf_lrmc.kernels.conjugate import BiasedFactors, refine_rows
 from cf_lrmc.kernels.ridge import draw_rows, last_two_equations, solve_rows
+from cf_lrmc.kernels.simd import padded
 from tests.helpers import observations
 
 
@@ -43,6 +44,16 @@ def problem(request, rank):
     return Problem(request.param, rank)
 
 
+@pytest.fixture(params=["whole rows", "tiles"])
+def tiled_or_not(request, monkeypatch, problem):
+    if request.param == "tiles":
+        monkeypatch.setattr(tiles, "_TILE_BYTES", 2000)
+        monkeypatch.setattr(tiles, "_CACHED_BYTES", 0)
+        monkeypatch.setattr(tiles, "_SHORTEST_RUN", 12)
+    found = tiles.count_tiles(problem.data.pattern.indptr, padded(problem.right, np.float32))
+    assert found == (3 if request.param == "tiles" else 1)
+
+
 def test_product_at_observed_positions(problem):
     expected = (problem.left @ problem.right.T)[problem.seen]
     factors = problem.left, problem.right
@@ -50,9 +61,18 @@ def test_product_at_observed_positions(problem):
     problem.check(products.pair_product(*np.nonzero(problem.seen), *factors), expected)
 
 
-def test_sparse_times_dense_on_both_sides(problem):
+def test_sparse_times_dense_on_both_sides(problem, tiled_or_not):
     problem.check(problem.data @ problem.right, problem.matrix @ problem.right)
     problem.check(problem.data.T @ problem.left, problem.matrix.T @ problem.left)
+
+
+@pytest.mark.parametrize("has_model", [False, True])
+def test_errors_times_dense(problem, tiled_or_not, has_model):
+    rows, columns, dense = problem.left[:, 0], problem.right[:, 0], problem.right[::-1] / 10
+    model = (problem.left[:, :20], problem.right[:, :20]) if has_model else None
+    errors = problem.matrix - rows[:, None] - columns - (model[0] @ model[1].T if model else 0)
+    found = products.errors_times_dense(*problem.data.csr, (rows, columns), model, dense)
+    problem.check(found, (errors * problem.seen) @ dense)
 
 
 def test_exact_ridge_solves(problem):
@@ -84,7 +104,7 @@ def test_a_row_with_too_few_entries_is_still_interpolated():
 
 
 @pytest.mark.parametrize("bias_ridge", [None, 0.7])
-def test_conjugate_gradients_reach_the_ridge_solution(problem, rank, bias_ridge):
+def test_conjugate_gradients_reach_the_ridge_solution(problem, tiled_or_not, rank, bias_ridge):
     own, other = (
         BiasedFactors(problem.left, problem.left[:, 0]),
         BiasedFactors(problem.right, problem.right[:, 0]),
@@ -119,3 +139,12 @@ def test_grouping_is_stable_and_finds_repeats(pairs):
     assert grouping.gather(columns, order).tolist() == columns[order].tolist()
     repeated = [pair in pairs[at + 1 :] for at, pair in enumerate(pairs)]
     assert grouping.superseded(rows, columns, (5, 4)).tolist() == repeated
+
+
+@given(
+    st.lists(st.integers(-3, 3) | st.integers(-(2**63), 2**63 - 1), max_size=40),
+    st.sampled_from([np.int64, np.int8, np.uint64, np.float64]),
+)
+def test_the_stable_order_is_numpys(numbers, dtype):
+    numbers = np.array(numbers, np.int64).astype(dtype)
+    assert grouping.stable_order(numbers).tolist() == np.argsort(numbers, kind="stable").tolist()

@@ -12,6 +12,7 @@ from cf_lrmc.core.observations import Observations
 from cf_lrmc.core.partial_svd import leading_svd
 from cf_lrmc.core.variational import factor_sums
 from cf_lrmc.kernels.jit import Floats
+from cf_lrmc.kernels.products import errors_times_dense
 
 
 def cautious_start(
@@ -35,11 +36,9 @@ def quick_start(
     data: Observations, biases: Biases, model: LowRank | None, rank: int, rng: np.random.Generator
 ) -> LowRank:
     """The same for what a model leaves, roughly: with two passes, and a scale from the counts."""
-    residuals = [data.without_offsets(*biases[:2]), data.T.without_offsets(*biases[1::-1])]
-    if model:
-        residuals = [residuals[0].residual(model), residuals[1].residual(model.T)]
     rows, columns = _metric(data)[:, None], _metric(data.T)[:, None]
-    u, s, v = leading_svd(_Scaled(residuals[0], residuals[1], rows, columns), rank, rng, 2, spare=0)
+    errors = _ScaledErrors((data, data.T), biases[:2], model, rows, columns)
+    u, s, v = leading_svd(errors, rank, rng, 2, spare=0)
     sizes = (s * ratio(1, float(s[0]))) ** 2
     left, right = u * sizes * rows, v * sizes * columns
     sums = factor_sums(left, data.pattern.counts)[1], factor_sums(right, data.pattern.T.counts)[1]
@@ -47,28 +46,32 @@ def quick_start(
     return LowRank(scale * left, scale * right)
 
 
-class _Scaled(NamedTuple):
-    """diag(rows) matrix diag(columns), which is never formed."""
+class _ScaledErrors(NamedTuple):
+    """diag(rows) P(M - biases - model) diag(columns), which is never formed."""
 
-    matrix: Observations
-    transposed: Observations
+    data: tuple[Observations, Observations]  # by rows and by columns
+    biases: tuple[Floats, Floats]
+    model: LowRank | None
     rows: Floats
     columns: Floats
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.matrix.shape
+        return self.data[0].shape
 
     @property
     def dtype(self) -> np.dtype[np.floating]:
-        return self.matrix.dtype
+        return self.data[0].dtype
 
     @property
-    def T(self) -> "_Scaled":
-        return _Scaled(self.transposed, self.matrix, self.columns, self.rows)
+    def T(self) -> "_ScaledErrors":
+        model = self.model and self.model.T
+        return _ScaledErrors(self.data[::-1], self.biases[::-1], model, self.columns, self.rows)
 
     def __matmul__(self, dense: Floats) -> Floats:
-        return self.rows * (self.matrix @ (self.columns * dense))
+        model = (self.model.left, self.model.right) if self.model else None
+        product = errors_times_dense(*self.data[0].csr, self.biases, model, self.columns * dense)
+        return np.asarray(self.rows * product)
 
 
 def _metric(data: Observations) -> Floats:
