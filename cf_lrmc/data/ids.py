@@ -20,6 +20,7 @@ from cf_lrmc.kernels.jit import Ints
 
 UNKNOWN = -1
 
+_MANY = 2**20
 _DECIMAL = re.compile(r"(-?[0-9]+)\.([0-9]+)")
 _ROUNDED = re.compile(r"[1-9][.,][0-9]{1,5}E\+[0-9]{2}")  # as a spreadsheet shows a long number
 
@@ -45,7 +46,10 @@ class Ids:
             categorical = pd.Categorical(column, copy=False)
             return Ids(_plain_list(categorical.categories)).keep_used(categorical.codes)
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
-            encoded = pa.array(np.asarray(column)).dictionary_encode()  # with no 64-bit codes
+            if _are_compact(numbers := np.asarray(column)):
+                codes, used = renumber(numbers, int(numbers.max()) + 1)
+                return codes, Ids(used.tolist())
+            encoded = pa.array(numbers).dictionary_encode()  # with no 64-bit codes
             return np.array(encoded.indices), Ids(encoded.dictionary.to_pylist())
         codes, distinct = pd.factorize(column)
         return codes.astype(np.int32), Ids(_plain_list(distinct))
@@ -122,6 +126,11 @@ class Ids:
         spellings = list(map(spelling, self.raw))
         uses = Counter(spellings)
         return {text: code for code, text in enumerate(spellings) if uses[text] == 1}
+
+
+def _are_compact(numbers: np.ndarray[Any, Any]) -> bool:
+    """Whether a table with a place for each number is worth it: it is much quicker than hashing."""
+    return _MANY <= len(numbers) < 2**31 and 0 <= numbers.min() <= numbers.max() < len(numbers)
 
 
 def _objects(ids: Iterable[Hashable]) -> np.ndarray[Any, Any]:

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from cf_lrmc import DataError, DataWarning, Ratings
+from cf_lrmc.data import ids
 from cf_lrmc.data.ids import Ids
 from cf_lrmc.data.scale import Scale, find_scale
 from tests.helpers import stars, triples
@@ -135,3 +136,15 @@ def test_ids_that_have_lost_digits_warn(user):
 def test_ids_that_would_be_stored_alike_are_refused_on_the_way_in():
     with pytest.raises(DataError, match="both written 'a'"):
         Ratings.from_frame(FRAME.assign(user=["a", b"a", "b"]))
+
+
+@pytest.mark.parametrize("dtype", [np.int64, np.uint64, np.int8])
+@pytest.mark.parametrize("lowest", [0, 100, -3])
+def test_whole_numbers_get_the_same_codes_from_a_table_as_from_hashing(
+    monkeypatch, rng, dtype, lowest
+):
+    numbers = rng.integers(lowest, lowest + 20, 200).astype(dtype)[::2]
+    monkeypatch.setattr(ids, "_MANY", 1)
+    codes, found = Ids.encode(pd.Series(numbers))
+    expected, distinct = pd.factorize(numbers)
+    assert (codes.tolist(), found.raw) == (expected.tolist(), distinct.tolist())

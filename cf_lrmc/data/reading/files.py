@@ -28,6 +28,7 @@ def read_interactions(path: Path, options: ReadOptions) -> Interactions:
         parts, titles = open_path(path)
         frame = without_empty_rows(read_table(parts, options, fewest=2 if options.events else 3))
         del parts  # their bytes are the largest thing in memory
+        pa.default_memory_pool().release_unused()
         table = (
             _from_wide(frame, options) if is_wide(frame, options) else _from_long(frame, options)
         )
