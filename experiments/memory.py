@@ -14,18 +14,18 @@ from common import print_table
 
 SIZES = {"10": (70_000, 10_000, 10_600_000), "100": (480_000, 17_770, 104_000_000)}
 WRITE = """
-import sys; from cf_lrmc.data.synthetic import synthetic_frame
-synthetic_frame(*map(int, sys.argv[1:])).to_parquet("data.parquet", index=False)
+import sys, numpy; from cf_lrmc.data.synthetic import synthetic_frame
+frame = synthetic_frame(*map(int, sys.argv[1:]))
+frame.to_parquet("ratings.parquet", index=False)
+frame["timestamp"] = numpy.random.default_rng(0).integers(16 * 10**8, 17 * 10**8, len(frame))
+frame.drop(columns="rating").to_parquet("events.parquet", index=False)
 """
-COMMAND = "-m", "cf_lrmc"
+FIT = "import cf_lrmc; cf_lrmc.ALS().fit(cf_lrmc.load('ratings.parquet'))"
+FIT_EVENTS = "-m", "cf_lrmc", "fit", "--events"
 JOBS = {
-    "`ALS().fit(load(path))`": ("-c", "import cf_lrmc as c; c.ALS().fit(c.load('data.parquet'))"),
-    "`cf-lrmc fit --events`, to a saved and reranked model": (
-        *COMMAND,
-        "fit",
-        "data.parquet",
-        "--events",
-    ),
+    "`ALS().fit(load(path))`": ("-c", FIT),
+    "`cf-lrmc fit --events`, to a saved and reranked model": (*FIT_EVENTS, "ratings.parquet"),
+    "The same, with times that are out of order": (*FIT_EVENTS, "events.parquet"),
 }
 
 

@@ -1,6 +1,7 @@
 """From a log in the order of time to each user's distinct items, newest first."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cf_lrmc.kernels.grouping import group
 from cf_lrmc.kernels.jit import Floats, Ints, kernel, plain
@@ -23,6 +24,19 @@ def row_means(indptr: Ints, numbers: Floats) -> Floats:
     out = np.empty(len(numbers), np.float32)
     _row_means(out, indptr, plain(numbers, np.float32))
     return out
+
+
+def shares_passed(is_tied: NDArray[np.bool_]) -> Floats:
+    """The share of a log that has passed with each event, given which are tied with the next."""
+    out = np.ones(len(is_tied) + 1, np.float32)
+    _shares_passed(out, is_tied)
+    return out
+
+
+@kernel
+def _shares_passed(out: Floats, is_tied: NDArray[np.bool_]) -> None:
+    for k in range(len(is_tied) - 1, -1, -1):
+        out[k] = out[k + 1] if is_tied[k] else (k + 1) / len(out)
 
 
 @kernel

@@ -25,10 +25,10 @@ class Record(NamedTuple):
 
     @staticmethod
     def of(table: Interactions) -> Record:
-        times = _seconds(table)
-        known = times[np.isfinite(times)]
-        clock = np.quantile(known, _SHARES).tolist() if len(known) else []
-        return Record(_now(), None, 0, (digest_of(table),), tuple(clock))
+        digest, times = digest_of(table), _seconds(table)
+        times = times[np.isfinite(times)]
+        clock = np.quantile(times, _SHARES, overwrite_input=True).tolist() if len(times) else []
+        return Record(_now(), None, 0, (digest,), tuple(clock))
 
     def ages(self, table: Interactions) -> Floats:
         """The share of the log so far that came after each row. A row with no time is new."""

@@ -60,8 +60,9 @@ def train_lists(
 ) -> TrainedModel:
     """Add to a fitted model what its lists lack. The `options` have been settled."""
     assert options.horizon
-    log = Log.of(table, by_rows=options.horizon != "any")
+    rng, log = np.random.default_rng(seed), Log.of(table, by_rows=options.horizon != "any")
     histories, likes = log.histories(), find_likes(table) if table.scale else None
+    log = sample_of(log, rng)
     strengths = histories.matrix(find_opinions(histories, likes and likes.thresholds).strengths)
     if isinstance(fitted, ImplicitModel):
         implicit, settings = fitted, ImplicitSettings(fitted.factors.rank, fitted.reg, fitted.alpha)
@@ -71,7 +72,6 @@ def train_lists(
             implicit = fit_implicit(strengths, settings, seed)
     strengths, reranker = histories.matrix(strengths.values), None  # without its transpose
 
-    rng = np.random.default_rng(seed)
     implicit, lessons = _with_placements(implicit, table, strengths, rng)
     predicts_ratings = not isinstance(fitted, ImplicitModel)
     task = Task(options.horizon, likes, predicts_ratings, settings, strengths, lessons)
@@ -89,7 +89,7 @@ def train_lists(
     )
     if reranker and lessons:
         with progress_bar("lists: new items", None, verbose):
-            model = with_feature_part(model, sample_of(log, rng), task, rng)
+            model = with_feature_part(model, log, task, rng)
     else:
         model = placed(model)
     return replace(model, titles=align_titles(table.titles, model.items))

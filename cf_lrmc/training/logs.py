@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cf_lrmc.data.interactions import Interactions
-from cf_lrmc.kernels.grouping import gather, group
+from cf_lrmc.kernels.grouping import gather, group, stable_order
+from cf_lrmc.kernels.histories import shares_passed
 from cf_lrmc.kernels.jit import Floats, Ints
 from cf_lrmc.models.histories import LARGEST_WEIGHT, Histories
 from cf_lrmc.models.reranker import Horizon
@@ -32,15 +33,14 @@ class Log(NamedTuple):
     @staticmethod
     def of(table: Interactions, by_rows: bool = False) -> "Log":
         """Without times, all is at one moment, unless the order of the rows stands for time."""
-        values = table.values.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT).astype(np.float32)
+        size, values = len(table), np.empty(len(table), np.float32)
+        table.values.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT, out=values)
         parts: list[NDArray[Any]] = [table.rows, table.columns, values]
-        size = len(table)
         if has_times(table):
             times = _as_numbers(table.times)
             if (order := time_order(table)) is not None:
-                times, parts = times[order], [gather(part, order) for part in parts]
-            ends = np.flatnonzero(np.append(times[1:] != times[:-1], True)) + 1
-            moments = (ends / size).astype(np.float32).repeat(np.diff(ends, prepend=0))
+                times, parts = gather(times, order), [gather(part, order) for part in parts]
+            moments = shares_passed(times[1:] == times[:-1])
         else:
             moments = np.linspace(1 / size if by_rows else 1, 1, size, dtype=np.float32)
         return Log(parts[0], parts[1], parts[2], moments, table.shape)
@@ -81,7 +81,7 @@ def time_order(table: Interactions) -> Ints | None:
         return None
     times = _as_numbers(table.times)
     is_sorted = (times[1:] >= times[:-1]).all()
-    return None if is_sorted else np.argsort(times, kind="stable").astype(np.int32)
+    return None if is_sorted else stable_order(times)
 
 
 def cuts(log: Log, horizon: Horizon, count: int, rng: np.random.Generator) -> Iterator[Cut]:

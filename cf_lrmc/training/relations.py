@@ -10,7 +10,7 @@ from cf_lrmc.kernels.cooccurrence import Sequences, strongest_companions
 from cf_lrmc.kernels.jit import Floats
 from cf_lrmc.kernels.simd import padded
 from cf_lrmc.kernels.tall import gram, times
-from cf_lrmc.models.histories import Histories, Opinions
+from cf_lrmc.models.histories import Histories, Thresholds, find_opinions
 from cf_lrmc.models.reranker import TRENDS, Horizon, ItemRelations
 
 _LINKS = 128
@@ -49,19 +49,23 @@ class Earlier(NamedTuple):
 
 def learn_relations(
     histories: Histories,
-    opinions: Opinions,
+    thresholds: Thresholds | None,
     horizon: Horizon,
     rng: np.random.Generator,
     earlier: Earlier | None = None,
 ) -> ItemRelations:
-    weights = histories.matrix(np.sqrt(np.maximum(opinions.strengths, 0)))
+    strengths, likes = find_opinions(histories, thresholds)[:2]
+    weights = histories.matrix(np.sqrt(np.maximum(strengths, 0)))
+    del strengths  # this and all that is deleted below are each as large as the log
+    priors = _priors(histories, likes, weights, horizon)
+    del likes
     users, items = (np.maximum(side.row_sums(), 1) for side in (weights, weights.T))
     sequences, starts = Sequences.of(*weights.csr, len(items)), earlier.bases if earlier else {}
     links = {
         name: earlier.link(name, rule, sequences) if earlier else rule.apply(sequences)
         for name, rule in _link_rules(users, items, horizon).items()
     }
-    del sequences  # this and the next are each as large as the log
+    del sequences
     scaled = weights.scaled(users**-0.5, items**-0.5)
     vectors = _right_vectors(scaled, _SPECTRUM_RANK, rng, starts.get("spectrum"))
     del scaled
@@ -69,7 +73,7 @@ def learn_relations(
     if "soon" in links:
         after = _right_vectors(links["soon"], _SEQUENCE_RANK, rng, starts.get("after"))
         spaces |= {"before": links["soon"] @ after, "after": after}
-    priors = _priors(histories, opinions, weights, horizon) | {
+    priors |= {
         "popularity": np.log(items / items.mean()),
         # How much of an item's audience its links explain, and how busy that audience is.
         "cohesion": np.log(links["audience"].row_sums() + 1e-3),
@@ -120,14 +124,14 @@ def _right_vectors(
 
 
 def _priors(
-    histories: Histories, opinions: Opinions, weights: Observations, horizon: Horizon
+    histories: Histories, likes: Floats, weights: Observations, horizon: Horizon
 ) -> dict[str, Floats]:
     def by_item(values: Floats) -> Floats:
         return weights.with_values(values).T.row_sums()
 
-    usual = opinions.likes.mean() if len(opinions.likes) else 0
+    usual = likes.mean() if len(likes) else 0
     priors: dict[str, Floats] = {
-        "liking": (by_item(opinions.likes) + _DOUBT * usual) / (weights.pattern.T.counts + _DOUBT)
+        "liking": (by_item(likes) + _DOUBT * usual) / (weights.pattern.T.counts + _DOUBT)
     }
     for name, span in TRENDS.items() if horizon != "any" else ():
         counts = by_item(weights.values * np.exp(-histories.ages / span)) + 0.3

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from cf_lrmc.core.observations import Observations
 from cf_lrmc.kernels.cooccurrence import Sequences
 from cf_lrmc.kernels.jit import Ints
-from cf_lrmc.models.histories import Histories, Opinions
+from cf_lrmc.models.histories import Histories, Thresholds
 from cf_lrmc.models.reranker import ItemRelations, Reranker
 from cf_lrmc.recommend.profiles import find_repeats
 from cf_lrmc.training.relations import Earlier, LinkRule, learn_relations
@@ -21,7 +21,7 @@ _SLACK = 1.1
 
 
 def refreshed_relations(
-    reranker: Reranker, audiences: Ints, histories: Histories, opinions: Opinions
+    reranker: Reranker, audiences: Ints, histories: Histories, thresholds: Thresholds | None
 ) -> ItemRelations:
     """From those of a model whose items had these `audiences`, for longer histories."""
     links, spaces, priors = reranker.relations
@@ -33,7 +33,7 @@ def refreshed_relations(
         return relinked(links[name], rule, sequences, is_due)
 
     earlier, rng = Earlier(link, spaces | bases), np.random.default_rng(0)
-    return learn_relations(histories, opinions, reranker.horizon, rng, earlier)
+    return learn_relations(histories, thresholds, reranker.horizon, rng, earlier)
 
 
 def relinked(

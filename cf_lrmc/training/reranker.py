@@ -35,16 +35,16 @@ _REPEATED_SHARE = 0.02
 def learn_reranker(
     log: Log, histories: Histories, task: Task, seed: int, advance: Advance
 ) -> Reranker:
-    rng, thresholds = np.random.default_rng(seed), task.thresholds
-    has_repeats = len(histories.values) < (1 - _REPEATED_SHARE) * len(log.rows)
-    log = sample_of(log, rng)
+    """The network learns from `log`, which may be a sample, and the relations from `histories`."""
+    rng, events = np.random.default_rng(seed), histories.counts.sum(dtype=np.float64)
+    has_repeats = bool(len(histories.values) < (1 - _REPEATED_SHARE) * events)
     found: list[Examples] = []
     for cut in _cuts(log, task.horizon, found, rng):
         advance("learning from a cut of the data")
         found += _examples(log, cut, task, has_repeats, rng)
 
     advance("relating the items")
-    relations = learn_relations(histories, find_opinions(histories, thresholds), task.horizon, rng)
+    relations = learn_relations(histories, task.thresholds, task.horizon, rng)
     advance("training the reranker")
     names = task.signals
     network = train_network(names, _joined(found), rng) if found else first_network(names)
@@ -83,10 +83,9 @@ def _examples(
         return []
     thresholds, seed = task.thresholds, int(rng.integers(2**31))
     train = log.subset(cut.train).histories(cut.now)
-    opinions = find_opinions(train, thresholds)
-    strengths = train.matrix(opinions.strengths)
+    strengths = train.matrix(find_opinions(train, thresholds).strengths)
     implicit = fit_implicit(strengths, carried_over(task.settings, task.strengths, strengths), seed)
-    relations = learn_relations(train, opinions, task.horizon, rng)
+    relations = learn_relations(train, thresholds, task.horizon, rng)
     content = task.lessons and task.lessons.content(strengths.pattern.T.counts == 0, task.horizon)
     stage = FirstStage(implicit, relations, task.horizon, task.likes, content)
     ratings = stand_in_ratings(train.matrix(train.values), seed) if task.predicts_ratings else None

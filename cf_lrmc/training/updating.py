@@ -121,14 +121,15 @@ def _newer(old: Features | None, new: Features | None, known: Ids) -> Features |
 def _with_rows(model: TrainedModel, table: Interactions, size: int) -> TrainedModel:
     old, new = _on_one_clock(model, table, size)
     whole = joined(old, new, adds=not model.likes)
-    opinions = find_opinions(whole, model.likes and model.likes.thresholds)
+    thresholds = model.likes and model.likes.thresholds
+    opinions = find_opinions(whole, thresholds)
     implicit = refit_implicit(model.implicit, whole.matrix(opinions.strengths), new.pattern)
     ratings, reranker = model.ratings, model.reranker
     if ratings and model.likes:
         refitted = refit_ratings(ratings.model, old, new, whole, model.likes.noise)
         ratings = ratings._replace(model=refitted)
     if reranker:
-        relations = refreshed_relations(reranker, model.popularity, whole, opinions)
+        relations = refreshed_relations(reranker, model.popularity, whole, thresholds)
         reranker = reranker._replace(relations=relations)
     model = replace(model, implicit=implicit, ratings=ratings, reranker=reranker)
     return replace(model, seen=whole.seen(), histories=whole)
