@@ -109,8 +109,8 @@ class _Team(NamedTuple):
 
     @staticmethod
     def of(size: int, rank: int, dtype: DTypeLike) -> "_Team":
-        vectors = np.split(aligned_zeros(4 * size, rank, dtype), 4)
-        return _Team(*vectors, *np.zeros((6, size), dtype))
+        vectors = aligned_zeros(4 * size, rank, dtype)
+        return _Team(*vectors.reshape(4, size, vectors.shape[1]), *np.zeros((6, size), dtype))
 
 
 @inlined
