@@ -64,6 +64,7 @@ def _refine(
     descent, scaled, direction, hessian_product = vectors[0], vectors[1], vectors[2], vectors[3]
     for row in range(start, stop):
         first, last, x, total_weight = indptr[row], indptr[row + 1], own[row], zero
+        is_pulled = False
         multiply(descent, -one, ridges, x)
         objective = -dot(descent, x)
         for batch in range(first, last, _BATCH):
@@ -75,7 +76,13 @@ def _refine(
                 entries[k] = pull - weight * estimate
                 objective += pull - estimate * (pull + entries[k])
                 total_weight += weight
+                is_pulled |= bool(pull > 0)
             combine(descent, other, columns, entries)
+        if not is_pulled:  # the minimum is zero, which steps would only come near
+            for at in range(len(x)):
+                x[at] = 0
+            losses[row] = 0
+            continue
 
         previous = one
         for step in range(steps):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cf_lrmc.kernels import grouping, products, tiles
@@ -141,6 +141,7 @@ def test_grouping_is_stable_and_finds_repeats(pairs):
     assert grouping.superseded(rows, columns, (5, 4)).tolist() == repeated
 
 
+@example([3, 1, -(2**63), 2**63 - 1, 1, 0], np.int64)  # too wide a range for whole keys
 @given(
     st.lists(st.integers(-3, 3) | st.integers(-(2**63), 2**63 - 1), max_size=40),
     st.sampled_from([np.int64, np.int8, np.uint64, np.float64]),

@@ -148,3 +148,12 @@ def test_tiny_logs_give_lists(rows, horizon):
 def test_mistakes_say_why(rec, ask, error, cause):
     with pytest.raises(error, match=cause):
         ask(rec)
+
+
+def test_from_the_factors_a_user_with_only_dislikes_gets_the_average_users_order():
+    log = cf_lrmc.load_events("synthetic").to_frame()
+    disliked = log.item.value_counts().index[:3].tolist()
+    log = pd.concat([log, pd.DataFrame({"user": 0, "item": disliked, "weight": -5.0})])
+    algo = cf_lrmc.ImplicitALS(rank=8, reg=30, alpha=4).fit(cf_lrmc.load_events(log))
+    rec = algo.to_recommender(rerank=False)
+    pd.testing.assert_frame_equal(rec.recommend(0), rec.recommend_for([], exclude=disliked))
