@@ -45,8 +45,7 @@ class Query:
     def __post_init__(self) -> None:
         if isinstance(self.n, bool) or not isinstance(self.n, int | np.integer) or self.n < 0:
             raise ParameterError(f"n must be a whole number of at least 0, not {self.n!r}.")
-        if self.by not in get_args(By):
-            raise ParameterError(f'by must be "relevance" or "rating", not {self.by!r}.')
+        check_order(self.by)
         if not (isinstance(self.diversity, Real) and 0 <= self.diversity <= 1):
             raise ParameterError(f"diversity must be a number from 0 to 1, not {self.diversity!r}.")
         for name in ("users", "exclude", "candidates"):
@@ -83,3 +82,8 @@ def conditions_of(where: Where) -> Mapping[str, Any]:
         column, _, value = text.partition("=")
         conditions.setdefault(column.strip(), []).append(value)
     return conditions
+
+
+def check_order(by: object) -> None:
+    if by not in get_args(By):
+        raise ParameterError(f'by must be "relevance" or "rating", not {by!r}.')

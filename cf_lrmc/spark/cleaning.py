@@ -1,7 +1,10 @@
-"""Checking the rows of a DataFrame by the rules of `cf_lrmc.load`, without collecting them."""
+"""Checking the rows of a DataFrame by the rules of `load` and `load_events`, on the cluster."""
 
 import math
+import operator
 from collections.abc import Mapping
+from functools import reduce
+from typing import NamedTuple
 
 import pandas as pd
 from pyspark import sql
@@ -16,6 +19,15 @@ from cf_lrmc.spark.frames import by_position
 from cf_lrmc.spark.ids import check_id_type, check_ids
 
 _ID_ROLES = ("user", "item")
+
+
+class _Rules(NamedTuple):
+    skips: dict[str, sql.Column]  # by what the rows lack
+    faults: dict[str, sql.Column]  # by what is wrong with them
+
+    @property
+    def kept(self) -> sql.Column:
+        return ~reduce(operator.or_, self.skips.values())
 
 
 def clean(
@@ -38,7 +50,7 @@ def clean(
     cells = columns.get(value, functions.lit(1))
     text = functions.lower(functions.trim(cells.cast("string")))
     empty = text.isNull() | text.isin(*MISSING)
-    number = columns[value] = cells.try_cast("double")
+    number = cells.try_cast("double")
     if missing is not None:
         empty |= number.eqNullSafe(float(missing))
     for role in _ID_ROLES:
@@ -47,13 +59,16 @@ def clean(
     if kinds.get("timestamp") is types.StringType:
         columns["timestamp"] = _as_seconds(columns["timestamp"])
 
-    faults = {
-        "have no user or no item": columns["user"].isNull() | columns["item"].isNull(),
-        f"have a {value} that is no finite number": ~_is_finite(number),
-    }
-    size = _check_rows(frame, value, empty, faults)
+    no_id = columns["user"].isNull() | columns["item"].isNull()
+    if value == "weight":
+        number = functions.when(empty, 1.0).otherwise(number)
+        rules = _Rules({"user or no item": no_id, "weight": ~no_id & number.eqNullSafe(0)}, {})
+    else:
+        rules = _Rules({"rating": empty}, {"have no user or no item": no_id})
+    rules.faults[f"have a {value} that is no finite number"] = ~_is_finite(number)
+    size, columns[value] = _check_rows(frame, value, empty, rules), number
     roles = [role for role in (*_ID_ROLES, value, "timestamp") if role in columns]
-    ratings = frame.where(~empty).select(*(columns[role].alias(role) for role in roles))
+    ratings = frame.where(rules.kept).select(*(columns[role].alias(role) for role in roles))
     for role in _ID_ROLES:
         check_ids(ratings, role)
     if value == "weight":
@@ -73,19 +88,21 @@ def _event_columns(names: pd.DataFrame, given: Mapping[str, Column]) -> dict[str
     return table.found
 
 
-def _check_rows(
-    frame: DataFrame, value: str, empty: sql.Column, faults: Mapping[str, sql.Column]
-) -> int:
-    """Count the rows of every kind in one pass. Returns how many have a value."""
-    conditions = empty, ~empty, *(~empty & each for each in faults.values())
-    skipped, size, *counts = frame.agg(*map(functions.count_if, conditions)).collect()[0]
-    for fault, rows in zip(faults, counts, strict=True):
+def _check_rows(frame: DataFrame, value: str, empty: sql.Column, rules: _Rules) -> int:
+    """Count the rows of every kind in one pass. Returns how many are kept."""
+    (skips, faults), kept = rules, rules.kept
+    conditions = kept, kept & empty, *skips.values(), *(kept & each for each in faults.values())
+    size, filled, *counts = frame.agg(*map(functions.count_if, conditions)).collect()[0]
+    for fault, rows in zip(faults, counts[len(skips) :], strict=True):
         if rows:
             raise DataError(f"{rows:,} of the rows {fault}. Correct them or filter them out.")
     if not size:
-        raise DataError(f"There are no {value}s: the DataFrame has no row with one.")
-    if skipped:
-        warn_of_skipped(skipped, value)
+        raise DataError(f"There are no {value}s: no row has a user, an item and a {value}.")
+    for lacking, rows in zip(skips, counts, strict=False):
+        if rows:
+            warn_of_skipped(rows, lacking)
+    if filled:
+        warn(f"{filled:,} of the rows have no weight, so each counts as 1.")
     return int(size)
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from cf_lrmc.models.ratings import RatingModel
 from cf_lrmc.models.titles import Titles
 from cf_lrmc.models.trained import Provenance
 from cf_lrmc.recommend.lister import Lister
+from cf_lrmc.recommend.query import check_order
 from cf_lrmc.recommend.recommender import Recommender
 from cf_lrmc.spark.frames import by_position, check_classic
 from cf_lrmc.spark.ids import IdColumn, check_id_type, with_join_key
@@ -105,8 +107,9 @@ class SparkModel:
         """
         if by is None:
             by = "rating" if self._parts.ratings else "relevance"
-        if by not in ("rating", "relevance") or not isinstance(n, int) or n < 1:
-            raise ParameterError('Lists are by="rating" or by="relevance", and n is at least 1.')
+        if not isinstance(n, Integral) or n < 1:
+            raise ParameterError(f"n must be a whole number of at least 1, not {n!r}.")
+        check_order(by)
         if by == "rating":
             self._need_ratings('by="rating"')
         elif not self._parts.choices:
@@ -117,7 +120,7 @@ class SparkModel:
         schema = f"user {user}, rank long, item {item}, score double"
         schema += ", rating double" if self._parts.ratings else ""
         users = self._users.drop("ratings")
-        return users.mapInArrow(lambda rows: scorer.value.recommend(rows, n, by), schema)
+        return users.mapInArrow(lambda rows: scorer.value.recommend(rows, int(n), by), schema)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the model and its ratings or events as Parquet files, for `cf_lrmc.spark.load`.
@@ -168,8 +171,8 @@ class SparkModel:
         )
         if size > max_bytes:
             raise DataError(
-                f"Collecting this model takes about {size / 1e9:.3g} GB, over max_bytes="
-                f"{max_bytes:.3g}. Raise that, or use transform and recommend_all."
+                f"Collecting this model takes about {size / 1e9:.3g} GB, over max_bytes, which is "
+                f"{max_bytes / 1e9:.3g} GB. Raise that, or use transform and recommend_all."
             )
         users = self._users.toArrow().sort_by("user")
         counts = pc.list_value_length(users["seen"]).to_numpy()
@@ -235,7 +238,7 @@ def load(session: SparkSession, folder: str | os.PathLike[str]) -> SparkModel:
             users, items = (session.read.parquet(f"{folder}/{name}") for name in ("users", "items"))
     except (AnalysisException, LookupError, TypeError, ValueError) as error:
         raise DataError(
-            f"{folder} is not a whole Spark model of cf-lrmc. Save it again."
+            f"{folder} is missing, or not a whole Spark model. Check the path, or save it again."
         ) from error
     if version > VERSION:
         raise DataError(f"{folder} is in the newer format {version}. Upgrade cf-lrmc.")

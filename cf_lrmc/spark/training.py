@@ -65,8 +65,8 @@ def fit(
         The fitted model, which later changes to the source of `frame` do not affect.
 
     Raises:
-        DataError: if a column cannot be found or used, a row has no id or a bad rating, or the
-            ratings change during the fit.
+        DataError: if a column cannot be found or used, a rating has no id, a value is not
+            finite, or the rows change during the fit.
         ParameterError: if `algo` is another algorithm or has `early_stopping` or features, an
             argument does not apply to it, or `frame` comes from Spark Connect.
 
@@ -102,7 +102,7 @@ def fit(
             "cf_lrmc.ALS() with relevance=True."
         )
     else:
-        given, missing = {"weight": weight}, 0  # an event without weight did not happen
+        given = {"weight": weight}
 
     rows, size = clean(frame, {"user": user, "item": item} | given, missing)
     id_types = [rows.schema[role].dataType.simpleString() for role in ("user", "item")]

@@ -174,6 +174,22 @@ def test_events_are_fitted_saved_and_collected(spark, tmp_path):
         cf_lrmc.spark.fit(spark.createDataFrame(log), algo, rating="rating")
 
 
+def test_untidy_events_are_read_as_on_one_machine(spark):
+    rows = [("a", "x", 2.0), ("a", "z", None), ("b", "y", 1.0), (None, "y", 1.0), ("b", "w", 0.0)]
+    frame = spark.createDataFrame(rows, "user string, item string, weight double")
+    with pytest.warns(cf_lrmc.DataWarning) as said:
+        model = cf_lrmc.spark.fit(frame, cf_lrmc.ImplicitALS(rank=1, reg=1, alpha=2, max_iter=1))
+    assert [str(each.message) for each in said if each.category is cf_lrmc.DataWarning] == [
+        "Skipped 1 of the rows, which have no user or no item.",
+        "Skipped 1 of the rows, which have no weight.",
+        "1 of the rows have no weight, so each counts as 1.",
+    ]
+    unseen = {(row.user, row.item) for row in model.recommend_all(np.int64(5)).collect()}
+    assert unseen == {("a", "y"), ("b", "x"), ("b", "z")}
+    with pytest.raises(ValueError, match=r"at least 1, not 2\.0"):
+        model.recommend_all(2.0)
+
+
 def test_a_marker_for_no_rating_is_skipped(spark):
     frame = spark.createDataFrame(pd.concat([RATINGS, RATINGS[:1].assign(item=99, rating=-1)]))
     with pytest.warns(cf_lrmc.DataWarning, match="Skipped 1"):
