@@ -125,5 +125,6 @@ def _superseded(
     for row in range(len(indptr) - 1):
         for k in range(indptr[row + 1] - 1, indptr[row] - 1, -1):
             column = columns[order[k]]
-            marks[order[k]] = last_row[column] == row
+            if last_row[column] == row:  # a write for every entry would miss the cache
+                marks[order[k]] = True
             last_row[column] = row
